@@ -1,0 +1,1 @@
+"""Decompose intramuscular EMG into motor-unit spike trains."""

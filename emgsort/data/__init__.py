@@ -1,0 +1,1 @@
+"""Recordings, signals, units and results: plain data with no method of analysis in it."""

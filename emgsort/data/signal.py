@@ -1,0 +1,55 @@
+"""What the stages of a method work on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Signal:
+    """Evenly sampled EMG in memory. Stages count time in seconds from its first sample.
+
+    Attributes
+    ----------
+    traces : (n_samples, n_channels) float array
+        Finite everywhere.
+    rate_hz : float
+    valid : (n_samples,) bool array
+        False where the signal is left out. The traces hold filler there.
+    """
+
+    traces: np.ndarray
+    rate_hz: float
+    valid: np.ndarray
+
+    def __post_init__(self) -> None:
+        if self.traces.ndim != 2 or self.valid.shape != self.traces.shape[:1]:
+            raise ValueError(
+                f"traces is shaped {self.traces.shape} and valid {self.valid.shape}; "
+                "a Signal needs (samples, channels) and (samples,)."
+            )
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.traces) / self.rate_hz
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Activity:
+    """Where a Signal holds potentials.
+
+    Attributes
+    ----------
+    intervals : (n_intervals, 2) int array
+        First sample and one past the last of each active stretch, sorted and disjoint.
+    noise_sd : (n_channels,) array
+        The background's standard deviation, in the Signal's units.
+    """
+
+    intervals: np.ndarray
+    noise_sd: np.ndarray
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """Return the start and stop of each run of True in a mask, shaped (n_runs, 2)."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)

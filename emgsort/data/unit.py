@@ -1,0 +1,86 @@
+"""A motor unit as the stages pass it on."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Unit:
+    """A template and its discharges, on the time axis and in the units of one Signal.
+
+    Attributes
+    ----------
+    template : (n_samples, n_channels) array
+        The mean MUAP at the Signal's rate. Units may differ in length.
+    anchor : int
+        The row of `template` that lies at a discharge's time.
+    times_s : (n_discharges,) array
+        Sorted, and finer than a sample where the method can tell.
+    amplitudes : (n_discharges,) array
+        Each discharge's size relative to the template of its time.
+    probabilities : (n_discharges,) array
+        The chance that each discharge is right; NaN where the method gives none.
+    history : (n_knots, n_samples, n_channels) array, optional
+        For a MUAP that changes, its shape at each of `history_times_s`.
+    history_times_s : (n_knots,) array, optional
+    accepted : bool
+        The verdict. A doubtful unit stays in the result and is marked.
+    reason : str
+        The grounds for the verdict, in words.
+    quality : mapping of str to float
+        Figures that become columns of `units.csv`.
+    """
+
+    template: np.ndarray
+    anchor: int
+    times_s: np.ndarray = field(default_factory=lambda: np.empty(0))
+    amplitudes: np.ndarray = field(default_factory=lambda: np.empty(0))
+    probabilities: np.ndarray = field(default_factory=lambda: np.empty(0))
+    history: np.ndarray | None = None
+    history_times_s: np.ndarray | None = None
+    accepted: bool = True
+    reason: str = ""
+    quality: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.template.ndim != 2 or not 0 <= self.anchor < len(self.template):
+            raise ValueError(
+                f"template is shaped {self.template.shape} with anchor {self.anchor}; "
+                "a Unit needs (samples, channels) and an anchor among those samples."
+            )
+        if not self.times_s.shape == self.amplitudes.shape == self.probabilities.shape:
+            raise ValueError("times_s, amplitudes and probabilities differ in length; use with_discharges.")
+        knots = () if self.history_times_s is None else self.history_times_s.shape
+        if self.history is not None and self.history.shape != (*knots, *self.template.shape):
+            raise ValueError("history needs one array shaped like template for each of history_times_s.")
+
+    def with_discharges(
+        self,
+        times_s: np.ndarray,
+        amplitudes: np.ndarray | None = None,
+        probabilities: np.ndarray | None = None,
+    ) -> "Unit":
+        """Return this unit with other discharges, which may come in any order."""
+        order = np.argsort(times_s, kind="stable")
+        return replace(
+            self,
+            times_s=np.asarray(times_s, dtype=float)[order],
+            amplitudes=np.ones(order.size) if amplitudes is None else amplitudes[order],
+            probabilities=np.full(order.size, np.nan) if probabilities is None else probabilities[order],
+        )
+
+    def select(self, keep: np.ndarray) -> "Unit":
+        """Return this unit with the discharges that a mask or an index array picks."""
+        return self.with_discharges(self.times_s[keep], self.amplitudes[keep], self.probabilities[keep])
+
+    def templates_at(self, times_s: np.ndarray) -> np.ndarray:
+        """Return the MUAP at each time, (n_times, n_samples, n_channels): linear between knots."""
+        if self.history is None or self.history_times_s is None:
+            return np.broadcast_to(self.template, (len(times_s), *self.template.shape))
+        position = np.interp(times_s, self.history_times_s, np.arange(len(self.history)))
+        before = position.astype(int)
+        after = np.minimum(before + 1, len(self.history) - 1)
+        share = (position - before).astype(self.history.dtype)[:, None, None]
+        return (1 - share) * self.history[before] + share * self.history[after]

@@ -1,0 +1,1 @@
+"""Array functions that several plugins share. Plugins may import them."""
