@@ -49,6 +49,13 @@ class Activity:
     intervals: np.ndarray
     noise_sd: np.ndarray
 
+    def mask(self, n_samples: int) -> np.ndarray:
+        """Return which of a signal's samples are active."""
+        steps = np.zeros(n_samples + 1, dtype=np.int8)
+        steps[self.intervals[:, 0]] += 1
+        steps[self.intervals[:, 1]] -= 1
+        return np.cumsum(steps[:-1], dtype=np.int8) > 0
+
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """Return the start and stop of each run of True in a mask, shaped (n_runs, 2)."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
@@ -22,7 +23,7 @@ TAPS = _sinc_table()
 
 
 @kernel
-def _add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: float) -> None:
+def add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: float) -> None:
     """Add `scale * source[i]` to `target[i + offset]` wherever both exist."""
     first, stop = max(0, -offset), min(source.size, target.size - offset)
     if first < stop:
@@ -34,17 +35,17 @@ def _add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: floa
 @kernel
 def _cut(flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, out: np.ndarray) -> None:
     for i in range(starts.size):
-        whole, phase = divmod(starts[i], PHASES)
+        whole, phase = starts[i] // PHASES, starts[i] % PHASES
         for j in range(2 * HALF_TAPS):
-            _add_scaled(out[i], flat, -(whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
+            add_scaled(out[i], flat, -(whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
 
 
 @kernel
 def _paste(flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, waves: np.ndarray) -> None:
     for i in range(starts.size):
-        whole, phase = divmod(starts[i], PHASES)
+        whole, phase = starts[i] // PHASES, starts[i] % PHASES
         for j in range(2 * HALF_TAPS):
-            _add_scaled(flat, waves[i], (whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
+            add_scaled(flat, waves[i], (whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
 
 
 def _on_grid(starts: np.ndarray) -> np.ndarray:
@@ -85,3 +86,32 @@ def subtract(signal: Signal, units: Iterable[Unit]) -> np.ndarray:
         paste(residual, unit.times_s * signal.rate_hz - unit.anchor, -potentials(unit))
     residual[~signal.valid] = 0
     return residual
+
+
+def slope(waves: np.ndarray) -> np.ndarray:
+    """Return the derivative per sample of a band-limited (n_samples, n_channels) waveform."""
+    before, after = cut(waves, np.array([-0.125, 0.125]), len(waves))
+    return (after - before) * 4
+
+
+def reframe(waves: np.ndarray, first: int, length: int) -> np.ndarray:
+    """Return `length` samples from `first` along the second-last axis, with zeros beyond the ends."""
+    out = np.zeros((*waves.shape[:-2], length, waves.shape[-1]), dtype=np.float32)
+    start, stop = max(first, 0), min(first + length, waves.shape[-2])
+    if start < stop:
+        out[..., start - first : stop - first, :] = waves[..., start:stop, :]
+    return out
+
+
+def align(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
+    """Return the delay in samples that lays `moving` best on `fixed`, and the mismatch left.
+
+    The mismatch is ``|a - b|^2 / (|a|^2 + |b|^2)``: 0 for equal waveforms, 1 for unrelated ones.
+    """
+    fine, size = 8, next_fast_len(len(fixed) + len(moving), real=True)
+    cross = (rfft(fixed, size, axis=0) * rfft(moving, size, axis=0).conj()).sum(axis=1)
+    correlation = irfft(cross, fine * size) * fine
+    best = int(np.argmax(correlation))
+    delay = best / fine if best < fine * len(fixed) else best / fine - size
+    energy = float(np.sum(fixed**2) + np.sum(moving**2))
+    return delay, 1 - 2 * float(correlation[best]) / energy if energy else 1.0

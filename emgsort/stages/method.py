@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from emgsort.stages.parameters import parameter
+
 
 @dataclass(frozen=True)
 class Step:
@@ -16,8 +18,8 @@ class Step:
 class Method:
     """A recipe for `emgsort.decompose`.
 
-    The preprocessors and the segmenter run once. Each of `rounds` then classifies, resolves and
-    runs the `refiners`. Each of `closing_rounds` resolves and runs the `closing_refiners`, so that
+    The preprocessors run first. Each of `rounds` then segments, classifies, resolves and runs the
+    `refiners`. Each of `closing_rounds` segments, resolves and runs the `closing_refiners`, so that
     the discharges fit the final set of units.
 
     `time_scale` is how long potentials and intervals are beside those of human muscle. Stages see
@@ -30,7 +32,7 @@ class Method:
     classifier: Step
     resolver: Step
     refiners: tuple[Step, ...] = ()
-    rounds: int = 1
+    rounds: int = parameter(1, "Rounds that look for new units.", minimum=1, maximum=100)
     closing_refiners: tuple[Step, ...] = ()
-    closing_rounds: int = 0
-    time_scale: float = 1.0
+    closing_rounds: int = parameter(0, "Rounds with the units found.", minimum=0, maximum=100)
+    time_scale: float = parameter(1.0, "Durations, beside human muscle's.", minimum=0.05, maximum=10)

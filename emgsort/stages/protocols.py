@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from emgsort.data.recording import Recording
+from emgsort.data.result import Decomposition
 from emgsort.data.signal import Activity, Signal
 from emgsort.data.unit import Unit
 
@@ -26,12 +29,28 @@ class Context:
     jobs: int = 1
 
 
+class Reader(Protocol):
+    def accepts(self, path: Path) -> bool:
+        """Tell quickly, by its name or first bytes, whether a file or folder is meant for this reader."""
+
+    def read(self, path: Path, rate_hz: float | None) -> Recording:
+        """Open it, for reading only. `rate_hz` is the user's word, for a file that states no rate."""
+
+
 class Preprocessor(Protocol):
     def apply(self, signal: Signal) -> Signal:
         """Return a conditioned signal with the same channels and the same time at its first sample.
 
         The rate may change, and more samples may be marked as not valid.
         """
+
+
+@runtime_checkable
+class AdaptivePreprocessor(Preprocessor, Protocol):
+    """A preprocessor that also learns from what the units leave unexplained."""
+
+    def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
+        """Return the analysed signal and its units, conditioned anew. Called after each round."""
 
 
 class Segmenter(Protocol):
@@ -58,3 +77,12 @@ class Refiner(Protocol):
         self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context
     ) -> list[Unit]:
         """Return better units: refitted, merged, split, dropped, completed or judged."""
+
+
+class Exporter(Protocol):
+    @property
+    def suffix(self) -> str:
+        """How the name of what it writes ends, such as ``.csv``."""
+
+    def export(self, result: Decomposition, path: Path) -> None:
+        """Write every unit of `result` to a file or folder that does not exist yet."""

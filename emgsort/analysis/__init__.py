@@ -1,0 +1,1 @@
+"""Measures of spike trains and MUAPs, and comparison with a reference."""

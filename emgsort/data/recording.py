@@ -1,0 +1,125 @@
+"""A recording as a reader finds it: the header now, the samples on demand."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emgsort.errors import InputError
+
+VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+_SPELLINGS = {
+    spelling: symbol
+    for symbol, prefixes in {"V": [""], "mV": ["m", "milli"], "uV": ["u", "micro"], "nV": ["n", "nano"]}.items()
+    for spelling in (prefix + name for prefix in prefixes for name in ("v", "volt", "volts"))
+}
+
+
+def standard_unit(unit: str) -> str:
+    """Spell a voltage as V, mV, uV or nV, and leave any other unit as it is."""
+    micro = unit.strip().casefold().replace("\N{GREEK SMALL LETTER MU}", "u")
+    return _SPELLINGS.get(micro, unit.strip())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Channel:
+    """One evenly sampled channel of one segment.
+
+    Attributes
+    ----------
+    name, unit : str
+        The unit is empty if the file gives none.
+    rate_hz : float
+    n_samples : int
+    t_start_s : float
+        The time of the first sample on the recording's clock.
+    fetch : callable
+        `fetch(start, stop)` returns those samples in `unit`, with NaN where some are missing.
+    """
+
+    name: str
+    unit: str = ""
+    rate_hz: float
+    n_samples: int
+    t_start_s: float = 0.0
+    fetch: Callable[[int, int], np.ndarray]
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.rate_hz) and self.rate_hz > 0):
+            raise InputError(f"Channel {self.name!r} has a sampling rate of {self.rate_hz}. Give one above 0 Hz.")
+        object.__setattr__(self, "unit", standard_unit(self.unit))
+
+    @classmethod
+    def from_values(
+        cls, values: np.ndarray, rate_hz: float, *, name: str, unit: str = "", t_start_s: float = 0.0
+    ) -> "Channel":
+        """Wrap a one-dimensional array, without copying it."""
+        return cls(
+            name=name,
+            unit=unit,
+            rate_hz=rate_hz,
+            n_samples=len(values),
+            t_start_s=t_start_s,
+            fetch=lambda start, stop: values[start:stop],
+        )
+
+    @property
+    def duration_s(self) -> float:
+        return self.n_samples / self.rate_hz
+
+    def values(self, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """Return samples `start` to `stop` as a new float array in `unit`."""
+        start, stop, _ = slice(start, stop).indices(self.n_samples)
+        return np.array(self.fetch(start, stop), dtype=float) if start < stop else np.empty(0)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Recording:
+    """Channels, in one or more segments (sweeps, trials, or the stretches between pauses).
+
+    Attributes
+    ----------
+    segments : sequence of sequences of Channel
+    files : sequence of Path
+        What it was read from, the main file first. Empty for data in memory.
+    warnings : sequence of str
+        What the reader found odd.
+    """
+
+    segments: Sequence[Sequence[Channel]]
+    files: Sequence[Path] = ()
+    warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        if not self.segments or not all(self.segments):
+            raise InputError("The recording has no sampled channel. Check that this is the file with the signal.")
+
+    @property
+    def channels(self) -> Sequence[Channel]:
+        """The channels of the first segment."""
+        return self.segments[0]
+
+    @classmethod
+    def from_array(cls, traces: object, rate_hz: float, unit: str = "") -> "Recording":
+        """Wrap an array shaped (samples,) or (samples, channels). The channels are named 1, 2, ..."""
+        try:
+            array = np.asarray(traces)
+        except ValueError as error:
+            raise InputError(f"The signal is not a rectangular array ({error}). Give channels of one length.") from None
+        if array.dtype.kind not in "iuf" or array.ndim not in (1, 2):
+            raise InputError(
+                f"The signal is an array of {array.dtype} shaped {array.shape}. "
+                "Give real numbers shaped (samples,) or (samples, channels)."
+            )
+        if isinstance(traces, np.ma.MaskedArray):
+            array = traces.astype(float).filled(np.nan)
+        columns = array[:, None] if array.ndim == 1 else array
+        if 0 < len(columns) < columns.shape[1]:
+            raise InputError(f"The array is shaped {array.shape}, with more channels than samples. Transpose it.")
+        channels = [
+            Channel.from_values(column, rate_hz, name=str(number), unit=unit)
+            for number, column in enumerate(columns.T, 1)
+        ]
+        return cls(segments=[channels])

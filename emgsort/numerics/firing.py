@@ -1,0 +1,69 @@
+"""What discharge times alone can tell."""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
+
+DOUBLET_S = 0.015  # A motor unit may fire twice within this, and then rests as usual.
+USUAL_INTERVAL_S = 0.1
+RATIO_STEP = 0.02
+RATIOS = (np.arange(300) + 0.5) * RATIO_STEP
+
+
+def lags(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> np.ndarray:
+    """Return every `second - first` within `reach_s`, for two sorted trains."""
+    start, stop = np.searchsorted(second_s, [first_s - reach_s, first_s + reach_s])
+    counts = stop - start
+    partners = np.arange(counts.sum()) + np.repeat(start - np.cumsum(counts) + counts, counts)
+    return second_s[partners] - np.repeat(first_s, counts)
+
+
+def commonest_lag(first_s: np.ndarray, second_s: np.ndarray, reach_s: float, width_s: float) -> tuple[float, int]:
+    """Return the lag that most pairs of discharges share to within `width_s`, and how many do."""
+    ordered = np.sort(lags(first_s, second_s, reach_s))
+    if ordered.size == 0:
+        return 0.0, 0
+    counts = np.searchsorted(ordered, ordered + width_s, side="right") - np.arange(ordered.size)
+    best = int(np.argmax(counts))
+    return float(np.median(ordered[best : best + counts[best]])), int(counts[best])
+
+
+def typical_intervals(times_s: np.ndarray) -> np.ndarray:
+    """Return, for each interval of a train, the typical one around it."""
+    intervals = np.diff(times_s)
+    return uniform_filter1d(median_filter(intervals, 13, mode="mirror"), 7, mode="mirror")
+
+
+def interval_density(ratios: np.ndarray) -> np.ndarray:
+    """Return the density at `RATIOS` of a train's intervals, each divided by the typical one.
+
+    The estimate has no set form, so it fits regular and irregular trains and doublets alike. A
+    share of it is left to chance firing and to missed discharges: nothing is ever ruled out.
+    """
+    chance = np.exp(-RATIOS) + 0.02
+    if ratios.size < 8:
+        return chance
+    spread = max(1.4826 * np.median(np.abs(ratios - 1)), 0.05)
+    counts = np.bincount((ratios[ratios < RATIOS[-1]] / RATIO_STEP).astype(int), minlength=RATIOS.size)
+    density = counts / (ratios.size * RATIO_STEP)
+    width = spread * ratios.size**-0.2 / RATIO_STEP
+    seen = 0.9 * gaussian_filter1d(density, 1.2 * width) + 0.1 * gaussian_filter1d(density, 3.5 * width)
+    missed = np.interp(RATIOS / 2, RATIOS, seen) / 2
+    doubt = 0.01 + 2 / (ratios.size + 2)
+    return (1 - doubt) * (0.97 * seen + 0.03 * missed) + doubt * chance
+
+
+def crowding_window_s(times_s: np.ndarray) -> float:
+    """Return how soon after a discharge the next would be too early, if this train were one neuron's."""
+    typical_s = np.median(np.diff(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
+    return float(np.clip(0.6 * typical_s, 0.03, 0.07))
+
+
+def crowding(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tuple[int, float]:
+    """Count the pairs of discharges within `window_s`, and how many chance would give.
+
+    Pairs as close as a doublet are not counted. One train passed twice has each pair counted twice.
+    """
+    far_s = 0.4
+    gaps = np.abs(lags(first_s, second_s, far_s))
+    close = np.count_nonzero((gaps > DOUBLET_S) & (gaps <= window_s))
+    return int(close), np.count_nonzero(gaps > window_s) * (window_s - DOUBLET_S) / (far_s - window_s)

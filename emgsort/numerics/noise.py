@@ -1,0 +1,46 @@
+"""Envelopes and noise levels."""
+
+from itertools import pairwise
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+MAD_TO_SD = 1.4826
+EPOCH_S = 0.5  # Long enough to hold a discharge of any active unit, short enough to follow a ramp.
+
+
+def samples(duration_ms: float, rate_hz: float) -> int:
+    """Return a duration in whole samples, at least one."""
+    return max(1, round(duration_ms * rate_hz / 1000))
+
+
+def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.ndarray:
+    """Return the mean square over channels, smoothed along time: (..., n_samples, n_channels) loses its last axis."""
+    power = np.einsum("...c,...c->...", traces, traces) / traces.shape[-1]
+    width = samples(width_ms, rate_hz) // 2 * 2 + 1
+    return np.maximum(uniform_filter1d(power, width, axis=-1, mode="constant"), 0)
+
+
+def robust_sd(values: np.ndarray) -> np.ndarray:
+    """Return the standard deviation along the first axis of zero-mean noise with outliers."""
+    return MAD_TO_SD * np.median(np.abs(values), axis=0)
+
+
+def epochs(n_samples: int, rate_hz: float) -> list[slice]:
+    """Cut a signal into equal stretches of about `EPOCH_S`."""
+    count = max(1, round(n_samples / rate_hz / EPOCH_S))
+    edges = np.linspace(0, n_samples, count + 1).astype(int)
+    return [slice(start, stop) for start, stop in pairwise(edges)]
+
+
+def noise_variance(residual: np.ndarray, valid: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the background's variance at each sample. It follows the level of contraction."""
+    power = envelope(residual, rate_hz, width_ms=2.0)
+    stretches = [epoch for epoch in epochs(len(power), rate_hz) if valid[epoch].any()]
+    levels = np.array([np.median(power[epoch][valid[epoch]]) for epoch in stretches])
+    if not levels.any():
+        return np.ones(len(power), dtype=np.float32)
+    # Where a contraction starts, the louder side counts; digital silence gets a floor.
+    levels = np.maximum(maximum_filter1d(levels, 3), 0.02 * levels.max())
+    centres = [(epoch.start + epoch.stop) / 2 for epoch in stretches]
+    return np.interp(np.arange(len(power)), centres, levels).astype(np.float32)

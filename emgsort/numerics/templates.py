@@ -1,0 +1,140 @@
+"""Estimate a unit's template, and how its discharges vary around it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import eigh
+
+from emgsort.data.unit import Unit
+from emgsort.numerics.noise import envelope, samples
+from emgsort.numerics.waveforms import cut, paste, potentials, reframe
+
+REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
+DISCHARGES_PER_KNOT = 20
+MAX_MODES = 3
+EDGE = 1.5
+FLOOR = 0.002
+DRIFT_C = 2.0
+
+
+def misfits(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the residual under each discharge, (n_discharges, n_samples, n_channels)."""
+    return cut(residual, unit.times_s * rate_hz - unit.anchor, len(unit.template))
+
+
+def reframed(unit: Unit, first: int, length: int) -> Unit:
+    """Return the unit with its template cut or padded to `length` samples from row `first`."""
+    history = None if unit.history is None else reframe(unit.history, first, length)
+    template = reframe(unit.template, first, length)
+    return replace(unit, template=template, history=history, anchor=unit.anchor - first)
+
+
+def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
+    """Return the unit with its template, length and drift estimated anew; update `residual` in place.
+
+    Samples count less where something else overlaps them, and only the part of the average that
+    stands out from its own standard error is kept.
+    """
+    reach = samples(REACH_MS, rate_hz)
+    starts = unit.times_s * rate_hz
+    wide = reframed(unit, unit.anchor - reach, 2 * reach + 1)
+    misfit = misfits(wide, residual, rate_hz)
+    power = envelope(misfit, rate_hz, width_ms=1.5)
+    level = np.median(power, axis=0) + 1e-12 * float(np.max(unit.template**2)) + 1e-30
+    weights = level / (level + power / 2)
+    waves = potentials(wide) + misfit
+    sizes = unit.amplitudes / np.median(unit.amplitudes)
+    fitted = _average(wide, waves / sizes.astype(np.float32)[:, None, None], weights, level, rate_hz)
+    fitted = _trimmed(replace(fitted, amplitudes=sizes), float(np.median(level)), rate_hz)
+    paste(residual, starts - unit.anchor, potentials(unit))
+    paste(residual, fitted.times_s * rate_hz - fitted.anchor, -potentials(fitted))
+    return fitted
+
+
+def _weighted_mean(waves: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.einsum("nl,nlc->lc", weights, waves) / weights.sum(axis=0)[:, None]
+
+
+def _shrunk(estimate: np.ndarray, error: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Fade an estimate out where its power is not well above `error`, its variance at each sample."""
+    power = envelope(estimate, rate_hz, width_ms=1.5) + 1e-30
+    return estimate * np.clip(1 - (error / power) ** 2, 0, 1)[..., None]
+
+
+def _average(unit: Unit, waves: np.ndarray, weights: np.ndarray, level: np.ndarray, rate_hz: float) -> Unit:
+    count = len(waves)
+    mean = _weighted_mean(waves, weights)
+    template = _shrunk(mean, 2.5 * level / count, rate_hz).astype(np.float32)
+    n_knots = count // DISCHARGES_PER_KNOT + 1
+    if n_knots < 3:
+        return replace(unit, template=template, history=None, history_times_s=None)
+    order, knots = np.arange(count), np.linspace(0, count - 1, n_knots)
+    nearness = np.maximum(1 - np.abs(order - knots[:, None]) / (1.2 * DISCHARGES_PER_KNOT), 0).astype(np.float32)
+    total = nearness @ weights
+    sums = nearness @ ((waves - mean) * weights[:, :, None]).reshape(count, -1)
+    changes = sums.reshape(n_knots, *mean.shape) / total[:, :, None]
+    error = level * (nearness**2 @ weights**2) / total**2
+    power = envelope(changes, rate_hz, width_ms=1.5).mean(axis=0) + 1e-30
+    trust = np.clip(1 - DRIFT_C * error / power, 0, 1)[:, :, None]
+    history = (template + trust * changes).astype(np.float32)
+    times_s = nearness @ unit.times_s / nearness.sum(axis=1)
+    return replace(unit, template=template, history=history, history_times_s=times_s)
+
+
+def _trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:
+    """Cut off the tails that are lost in the noise, and anchor the unit where it is strongest."""
+    power = np.sum(unit.template**2, axis=1)
+    anchor = int(np.argmax(envelope(unit.template, rate_hz, width_ms=1.5)))
+    tail = min(1.5 * noise, 0.02 * power.sum())
+    first = min(int(np.searchsorted(np.cumsum(power), tail)), anchor - 4)
+    stop = max(len(power) - int(np.searchsorted(np.cumsum(power[::-1]), tail)), anchor + 5)
+    moved = replace(unit, anchor=anchor, times_s=unit.times_s + (anchor - unit.anchor) / rate_hz)
+    return reframed(moved, first, stop - first)
+
+
+@dataclass(frozen=True, eq=False)
+class Variability:
+    """How a unit's discharges differ from its template, beyond noise.
+
+    Attributes
+    ----------
+    modes : (n_modes, n_samples, n_channels) array
+        The main directions of change, such as one fibre's jitter, each one SD long.
+    variance : (n_samples,) array
+        The variance per channel that the modes leave.
+    amplitude_sd : float
+    """
+
+    modes: np.ndarray
+    variance: np.ndarray
+    amplitude_sd: float
+
+
+def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
+    """Measure a unit's variability from the residual, given the noise variance at each sample."""
+    count = unit.times_s.size
+    floor = (FLOOR + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, width_ms=1.5)
+    if count < 12:
+        return Variability(np.zeros((0, *unit.template.shape), dtype=np.float32), floor, 0.12)
+    amplitude_sd = float(np.clip(1.4826 * np.median(np.abs(unit.amplitudes - 1)), 0.04, 0.15))
+    unit = unit.select(np.arange(0, count, count // 150 + 1))
+    level = float(np.median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip")))
+    misfit = misfits(unit, residual, rate_hz)
+    modes, rest = _modes(misfit.reshape(len(misfit), -1), level)
+    power = np.median(envelope(rest.reshape(misfit.shape), rate_hz, width_ms=1.5), axis=0)
+    variance = np.maximum(1.2 * power - 1.2 * level, 0) + floor
+    return Variability(modes.reshape(-1, *unit.template.shape), variance, amplitude_sd)
+
+
+def _modes(rows: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the principal components that stand out from noise, and what they leave of the rows."""
+    count, size = rows.shape
+    energy = np.sum(rows**2, axis=1) + 1e-30
+    tamed = rows * np.sqrt(np.minimum(1, np.quantile(energy, 0.7) / energy))[:, None]
+    values, vectors = eigh(tamed @ tamed.T / count, subset_by_index=(count - MAX_MODES, count - 1))
+    # Pure noise reaches the Marchenko-Pastur edge.
+    edge = EDGE * max(noise, np.median(energy) / size / 2) * (1 + np.sqrt(size / count)) ** 2
+    real = np.flatnonzero(values > edge)[::-1]
+    directions = vectors[:, real].T @ tamed / np.sqrt(count * values[real])[:, None]
+    modes = directions * np.sqrt(values[real] - edge / 2)[:, None]
+    return modes.astype(np.float32), rows - rows @ directions.T @ directions

@@ -1,0 +1,111 @@
+"""Turn whatever a user passes into a Recording."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from emgsort.data.recording import Recording
+from emgsort.errors import InputError
+from emgsort.stages.registry import installed
+
+RATE_TOLERANCE = 1e-3
+
+
+def read(
+    path: str | PathLike[str],
+    *,
+    sampling_rate: float | None = None,
+    reader: str | None = None,
+    options: Mapping[str, object] | None = None,
+) -> Recording:
+    """Open a recording. Samples are read on demand where the format allows it.
+
+    Parameters
+    ----------
+    path : path
+    sampling_rate : float, optional
+        In Hz, for a file that does not state it.
+    reader : str, optional
+        A reader's name, where the file's name does not tell its format.
+    options : mapping, optional
+        That reader's parameters.
+    """
+    path, rate_hz = Path(path), _rate_hz(sampling_rate)
+    name = reader or _choose_reader(path)
+    stage = installed().build("reader", name, options or {})
+    try:
+        recording: Recording = stage.read(path, rate_hz)
+    except InputError:
+        raise
+    except Exception as error:  # Libraries raise whatever they meet in a damaged file.
+        raise InputError(
+            f"The reader {name} cannot read {path} ({type(error).__name__}: {error}). "
+            "Check that the file is whole and of that format, or name another reader with --reader."
+        ) from error
+    _check_rate(recording, rate_hz)
+    return recording if recording.files else replace(recording, files=(path,))
+
+
+def _choose_reader(path: Path) -> str:
+    registry = installed()
+    names = [name for name, offers in registry.offers("reader").items() if _accepts(offers[0].stage, path)]
+    if len(names) == 1:
+        return names[0]
+    if not path.exists():
+        raise InputError(f"{path} does not exist. Check the path.")
+    problem = "Several readers accept" if names else "No reader knows the format of"
+    raise InputError(f"{problem} {path}. Name one with --reader: {', '.join(names or registry.offers('reader'))}.")
+
+
+def _accepts(reader: type, path: Path) -> bool:
+    try:
+        return bool(reader().accepts(path))
+    except Exception:  # One reader's failure on a file of another format must not stop that other.
+        return False
+
+
+def _rate_hz(rate: Any) -> float | None:
+    try:
+        return None if rate is None else float(rate.rescale("Hz") if hasattr(rate, "rescale") else rate)
+    except (TypeError, ValueError):
+        raise InputError(f"The sampling rate is {rate!r}. Give a number in Hz.") from None
+
+
+def _check_rate(recording: Recording, rate_hz: float | None) -> None:
+    stated = sorted({channel.rate_hz for channel in recording.channels})
+    if rate_hz is not None and not any(abs(rate_hz / own - 1) < RATE_TOLERANCE for own in stated):
+        raise InputError(
+            f"The recording states a rate of {', '.join(f'{own:g}' for own in stated)} Hz, not {rate_hz:g} Hz. "
+            "Leave the rate out: it is only for recordings that state none."
+        )
+
+
+def to_recording(
+    source: object, sampling_rate: float | None, reader: str | None, options: Mapping[str, object]
+) -> Recording:
+    if isinstance(source, str | PathLike):
+        return read(source, sampling_rate=sampling_rate, reader=reader, options=options)
+    if reader or options:
+        raise InputError("A reader and its settings apply only to a path. Leave them out.")
+    rate_hz = _rate_hz(sampling_rate)
+    if isinstance(source, Recording):
+        _check_rate(source, rate_hz)
+        return source
+    if rate_hz is None:
+        raise InputError("An array has no sampling rate of its own. Pass sampling_rate, in Hz.")
+    return Recording.from_array(source, rate_hz, getattr(getattr(source, "dimensionality", None), "string", ""))
+
+
+def fingerprint(recording: Recording) -> str | None:
+    """Return the SHA-256 of the recording's files, one after another; None for data in memory."""
+    digest = hashlib.sha256()
+    for top in recording.files:
+        for path in sorted(top.rglob("*")) if top.is_dir() else [top]:
+            if path.is_file():
+                with path.open("rb") as file:
+                    while chunk := file.read(2**20):
+                        digest.update(chunk)
+    return digest.hexdigest() if recording.files else None

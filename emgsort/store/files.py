@@ -1,0 +1,119 @@
+"""The files of a result folder, in both directions."""
+
+import csv
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgsort.analysis.summary import unit_table
+from emgsort.data.recording import Channel
+from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
+from emgsort.data.text import write_csv
+from emgsort.errors import InputError
+
+FORMAT_VERSION = 1
+SPIKE_COLUMNS = ["time_s", "unit", "accepted", "segment", "amplitude", "probability"]
+_PLAIN_FIELDS = ("channel_names", "channel_units", "rate_hz", "force", "explained", "warnings")
+_SPAN_FIELDS = ("segments", "analysed", "left_out")
+_WAVEFORMS = ("muap", "analysed")
+
+
+def write_files(result: Decomposition, folder: Path) -> None:
+    write_csv(folder / "spikes.csv", result.discharge_table())
+    write_csv(folder / "units.csv", unit_table(result))
+    templates: dict[str, Any] = {
+        f"{kind}_{unit.id}{suffix}": value
+        for unit in result.units
+        for kind in _WAVEFORMS
+        for suffix, value in zip(("", "_anchor", "_rate_hz"), vars(getattr(unit, kind)).values(), strict=True)
+    }
+    np.savez_compressed(folder / "templates.npz", **templates)
+    signals: dict[str, Any] = {f"view_{name}": view for name, view in result.views.items()}
+    for segment, channels in enumerate(result.auxiliary):
+        signals |= {f"auxiliary_{segment}_{i}": channel.values() for i, channel in enumerate(channels)}
+    np.savez_compressed(folder / "signals.npz", unassigned=result.unassigned, **signals)
+    description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result)}
+    (folder / "run.json").write_text(json.dumps(description, indent=1, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def _describe(result: Decomposition) -> dict[str, Any]:
+    description = {name: getattr(result, name) for name in _PLAIN_FIELDS}
+    description |= {name: [asdict(span) for span in getattr(result, name)] for name in _SPAN_FIELDS}
+    description["auxiliary"] = [
+        [{key: getattr(channel, key) for key in ("name", "unit", "rate_hz", "t_start_s")} for channel in channels]
+        for channels in result.auxiliary
+    ]
+    description["units"] = [
+        {
+            "id": unit.id,
+            "accepted": unit.accepted,
+            "reason": unit.reason,
+            "n_discharges": unit.times_s.size,
+            "quality": {name: value if np.isfinite(value) else None for name, value in unit.quality.items()},
+        }
+        for unit in result.units
+    ]
+    return description
+
+
+def read_files(folder: Path) -> Decomposition:
+    run = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
+    version = dict(run).pop("format_version")
+    if version != FORMAT_VERSION:
+        raise InputError(f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort.")
+    description, spikes = run["result"], _read_spikes(folder / "spikes.csv")
+    templates, signals = _read_arrays(folder / "templates.npz"), _read_arrays(folder / "signals.npz")
+    units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]
+    if sum(unit.times_s.size for unit in units) != len(spikes):
+        raise ValueError("spikes.csv holds units that run.json does not list")
+    return Decomposition(
+        units=units,
+        auxiliary=[
+            [Channel.from_values(signals[f"auxiliary_{segment}_{i}"], **entry) for i, entry in enumerate(entries)]
+            for segment, entries in enumerate(description["auxiliary"])
+        ],
+        unassigned=signals["unassigned"],
+        views={name.removeprefix("view_"): view for name, view in signals.items() if name.startswith("view_")},
+        run={key: value for key, value in run.items() if key not in ("format_version", "result")},
+        **{name: description[name] for name in _PLAIN_FIELDS},
+        **{name: [Span(**span) for span in description[name]] for name in _SPAN_FIELDS},  # type: ignore[arg-type]
+    )
+
+
+def _read_arrays(path: Path) -> dict[str, np.ndarray]:
+    with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        return dict(arrays)
+
+
+def _read_spikes(path: Path) -> np.ndarray:
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        rows = csv.reader(file)
+        if next(rows, None) != SPIKE_COLUMNS:
+            raise ValueError(f"spikes.csv does not start with {','.join(SPIKE_COLUMNS)}")
+        values = [[*map(float, row[:-1]), float(row[-1] or "nan")] for row in rows if row]
+    spikes = np.array(values).reshape(len(values), len(SPIKE_COLUMNS))
+    return spikes[np.lexsort((spikes[:, 0], spikes[:, 3]))]
+
+
+def _unit(entry: dict[str, Any], spikes: np.ndarray, templates: dict[str, np.ndarray]) -> MotorUnit:
+    if len(spikes) != entry["n_discharges"]:
+        raise ValueError(f"spikes.csv has {len(spikes)} of the {entry['n_discharges']} discharges of unit {entry['id']}")
+    muap, analysed = (
+        Waveform(values=templates[key], anchor=int(templates[f"{key}_anchor"]), rate_hz=float(templates[f"{key}_rate_hz"]))
+        for key in (f"{kind}_{entry['id']}" for kind in _WAVEFORMS)
+    )
+    return MotorUnit(
+        id=entry["id"],
+        accepted=entry["accepted"],
+        reason=entry["reason"],
+        times_s=spikes[:, 0],
+        segments=spikes[:, 3].astype(int),
+        amplitudes=spikes[:, 4],
+        probabilities=spikes[:, 5],
+        muap=muap,
+        analysed=analysed,
+        quality={name: np.nan if value is None else value for name, value in entry["quality"].items()},
+    )

@@ -1,0 +1,104 @@
+"""Discover units where the residual's potentials repeat."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import find_peaks, get_window
+
+from emgsort.numerics.firing import commonest_lag
+from emgsort.numerics.noise import noise_variance, samples
+from emgsort.numerics.templates import refit
+from emgsort.numerics.waveforms import align, cut, paste, potentials, subtract
+from emgsort.stages import Activity, Context, Signal, Unit, parameter
+
+HALF_SNIPPET_MS = 2.0
+MAX_SNIPPETS = 3000  # The search for neighbours is quadratic in this.
+NEIGHBOURS = 8
+MAX_SPREAD = 0.3
+LOCK_S = 0.008
+RADIUS = 1.5
+DUP = 0.7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Density:
+    """Propose a unit wherever a peak of the residual has several close look-alikes."""
+
+    threshold_sd: float = parameter(2.5, "The least peak that is looked at.", unit="SD", minimum=0)
+    proposals: int = parameter(12, "The most new units in one round.", minimum=1, maximum=100)
+
+    def classify(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        residual = subtract(signal, units)
+        peaks = self._peaks(signal, activity, residual)
+        if peaks.size > MAX_SNIPPETS:
+            peaks = np.sort(context.rng.choice(peaks, MAX_SNIPPETS, replace=False))
+        if peaks.size <= NEIGHBOURS:
+            return list(units)
+        half = samples(HALF_SNIPPET_MS, signal.rate_hz)
+        taper = get_window(("tukey", 0.6), 2 * half + 1, fftbins=False).astype(np.float32)[:, None]
+        snippets = cut(residual, peaks - half, 2 * half + 1) * taper
+        found: list[Unit] = []
+        for members, spread in _clusters(snippets.reshape(len(peaks), -1)):
+            unit = Unit(template=np.median(snippets[members], axis=0), anchor=half)
+            unit = unit.with_discharges(peaks[members] / signal.rate_hz)
+            if not any(_repeats(unit, other, spread) for other in found) and not any(
+                _follows(unit, other) for other in units
+            ):
+                found.append(unit)
+            if len(found) == self.proposals:
+                break
+        return [*units, *(_widened(unit, residual, signal.rate_hz) for unit in found)]
+
+    def _peaks(self, signal: Signal, activity: Activity, residual: np.ndarray) -> np.ndarray:
+        """Return where the residual's power over the channels peaks, in fractional samples."""
+        power = np.mean(residual**2, axis=1)
+        # The mean over channels is steadier than one channel, so its threshold is lower.
+        channels = residual.shape[1]
+        least = (1 + (self.threshold_sd - 1) / np.sqrt(channels)) ** 2
+        height = least * noise_variance(residual, signal.valid, signal.rate_hz)
+        active = power * activity.mask(len(power))
+        peaks, _ = find_peaks(active, height=height, distance=samples(1.5, signal.rate_hz))
+        offsets = np.linspace(-0.5, 0.5, 9)
+        nearby = cut(residual, (peaks[:, None] + offsets).ravel(), 1).reshape(len(peaks), len(offsets), channels)
+        return peaks + offsets[np.argmax(np.sum(nearby**2, axis=2), axis=1)]
+
+
+def _clusters(rows: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
+    """Yield the members of each dense place and their spread, the tightest first."""
+    energy = np.sum(rows**2, axis=1)
+    distance = 1 - 2 * (rows @ rows.T) / (energy[:, None] + energy)
+    spread = np.partition(distance, NEIGHBOURS, axis=1)[:, NEIGHBOURS].clip(min=1e-4)
+    taken = np.zeros(len(rows), dtype=bool)
+    for seed in np.argsort(spread, kind="stable"):
+        if spread[seed] > MAX_SPREAD:
+            return
+        if taken[seed]:
+            continue
+        nearest = np.flatnonzero(distance[seed] <= spread[seed])
+        if 2 * np.count_nonzero(taken[nearest]) > NEIGHBOURS:
+            taken[seed] = True
+            continue
+        centre = np.median(rows[nearest], axis=0)
+        to_centre = 1 - 2 * (rows @ centre) / (energy + centre @ centre)
+        members = np.union1d(nearest, np.flatnonzero(to_centre < RADIUS * 0.7 * spread[seed]))
+        taken[members] = True
+        taken[to_centre < 2 * spread[seed]] = True
+        yield members, float(spread[seed])
+
+
+def _repeats(unit: Unit, other: Unit, spread: float) -> bool:
+    """Tell whether a proposal is an earlier one again, perhaps aligned on another of its peaks."""
+    return _follows(unit, other) or align(unit.template, other.template)[1] < DUP * spread
+
+
+def _follows(unit: Unit, other: Unit) -> bool:
+    """Tell whether a proposal is only a part of another unit's potential, or its misfit."""
+    return commonest_lag(other.times_s, unit.times_s, LOCK_S, 0.0006)[1] > 0.5 * unit.times_s.size
+
+
+def _widened(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
+    """Give a proposal its full length."""
+    rest = residual.copy()
+    paste(rest, unit.times_s * rate_hz - unit.anchor, -potentials(unit))
+    return refit(unit, rest, rate_hz)

@@ -1,0 +1,97 @@
+"""The resolver of `auto`: beam search, a robust likelihood and a firing prior."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+from scipy.signal import find_peaks
+
+from emgsort.numerics.noise import envelope, noise_variance, samples
+from emgsort.numerics.templates import variability
+from emgsort.numerics.waveforms import subtract
+from emgsort.stages import Activity, Context, Signal, Unit, parameter
+from emgsort_plugins.resolvers.beam.state import FINE, MAX_DEPTH, Rules, new_pool, new_window
+from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
+from emgsort_plugins.resolvers.beam.tables import make_bank, make_firing, make_trains, read_train
+
+BLOCK_S = 1.5  # Templates are constant within a block. Longer than the prior's reach: see `resolve`.
+HALF_WINDOW_MS = 3.0
+REFRACTORY_MS = 2.5
+TEMPER = 1.5
+TAIL = 1.0
+SEARCH_TEMPER = 2.0
+SEARCH_MISFIT = 0.02
+PATIENCE = 3.0
+RESCORED = 10
+CHANNEL_POWER = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beam:
+    """Resolve overlaps window by window, and give each discharge a probability from its rivals."""
+
+    width: int = parameter(6, "Explanations kept at each depth of the search.", minimum=1, maximum=200)
+    regularity: bool = parameter(True, "Whether a unit's own interval statistics serve as a prior.")
+
+    def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        if not units:
+            return []
+        rules = self._rules(signal)
+        residual = subtract(signal, units)
+        noise = noise_variance(residual, signal.valid, signal.rate_hz)
+        spreads = [variability(unit, residual, noise, signal.rate_hz) for unit in units]
+        peaks = _window_centres(signal, activity)
+        covered = np.zeros(len(residual), dtype=bool)
+        covered[peaks] = True
+        covered = maximum_filter1d(covered, 2 * rules.half_window_ticks // FINE - 3)
+        padding = max(len(unit.template) for unit in units) + samples(5 * REFRACTORY_MS, signal.rate_hz)
+        trains = make_trains(units, signal, noise, covered, padding, rules)
+        firing = make_firing(units, signal, padding, self.regularity)
+        centres = (peaks + padding) * FINE
+        n_blocks = max(1, int(signal.duration_s / BLOCK_S))
+        edges = np.linspace(0, trains.changed.size, n_blocks + 1).astype(int)
+        banks = [
+            make_bank(units, spreads, (block + 0.5) * signal.duration_s / n_blocks, rules) for block in range(n_blocks)
+        ]
+        for block, bank in enumerate(banks):
+            subtract_stored(trains, bank, edges[block], edges[block + 1], rules)
+
+        def solve(block: int) -> None:
+            slots = centres // rules.refractory_ticks
+            inside = centres[(slots >= edges[block]) & (slots < edges[block + 1])]
+            pool = new_pool(MAX_DEPTH * (self.width + 4))
+            sweep(trains, banks[block], firing, new_window(banks[block], rules), pool, inside, rules)
+
+        # Even blocks, then odd ones: no thread reads what another writes, so any number gives one result.
+        with ThreadPoolExecutor(context.jobs) as threads:
+            for parity in range(2):
+                list(threads.map(solve, range(parity, n_blocks, 2)))
+        return [read_train(trains, k, unit, signal, padding) for k, unit in enumerate(units)]
+
+    def _rules(self, signal: Signal) -> Rules:
+        channels, cell_samples = signal.traces.shape[1], samples(0.5, signal.rate_hz)
+        sample_weight = channels ** (CHANNEL_POWER - 1) / TEMPER
+        return Rules(
+            channels=channels,
+            cell_samples=cell_samples,
+            half_window_ticks=FINE * samples(HALF_WINDOW_MS, signal.rate_hz),
+            refractory_ticks=FINE * samples(REFRACTORY_MS, signal.rate_hz),
+            same_ticks=samples(0.5, FINE * signal.rate_hz),
+            beam_width=self.width,
+            rescored=RESCORED,
+            cell_weight=sample_weight * cell_samples * channels / 2,
+            tail=TAIL,
+            search_temper=SEARCH_TEMPER,
+            search_misfit=SEARCH_MISFIT,
+            sample_weight=sample_weight,
+            patience=PATIENCE,
+        )
+
+
+def _window_centres(signal: Signal, activity: Activity) -> np.ndarray:
+    """Return the samples where the active stretches peak, the strongest first."""
+    power = envelope(signal.traces, signal.rate_hz, width_ms=1.5) * activity.mask(len(signal.traces))
+    peaks, _ = find_peaks(np.pad(power, 1), distance=samples(2.5, signal.rate_hz))
+    return peaks[np.argsort(-power[peaks - 1], kind="stable")] - 1

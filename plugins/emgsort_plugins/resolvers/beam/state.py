@@ -1,0 +1,130 @@
+"""The arrays that the resolver's kernels work on.
+
+Times are *ticks*: `FINE` to a sample. A *cell* is about half a millisecond of signal, the grain at
+which the noise level is judged. Traces are flat, sample after sample with the channels interleaved.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+FINE = 4
+MAX_DEPTH = 7  # Discharges that one window may hold.
+N_SHAPES = 5  # Template, its slope, and three modes of variation.
+EMPTY = -(2**62)
+
+
+class Rules(NamedTuple):
+    """Sizes and constants of one run."""
+
+    channels: int
+    cell_samples: int
+    half_window_ticks: int
+    refractory_ticks: int
+    same_ticks: int
+    beam_width: int
+    rescored: int
+    cell_weight: float
+    tail: float
+    search_temper: float
+    search_misfit: float
+    sample_weight: float
+    patience: float
+
+
+class Bank(NamedTuple):
+    """The units' waveforms during one block of the signal."""
+
+    shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples): delayed by each fraction of a sample
+    n_shapes: np.ndarray  # (units,)
+    length: np.ndarray  # (units,) samples
+    anchor: np.ndarray  # (units,) samples
+    variance: np.ndarray  # (units, samples): what a discharge adds to the noise
+    amplitude_sd: np.ndarray  # (units,)
+    overlap: np.ndarray  # (units, units, lags): product of one template with another that many ticks later
+
+
+class Firing(NamedTuple):
+    """The units' interval statistics."""
+
+    log_density: np.ndarray  # (units, ratios): of an interval divided by the typical one
+    typical_ticks: np.ndarray  # (units, steps): the typical interval as time goes on
+    step_ticks: int
+    reach_ticks: int  # Neighbours further away than this say nothing.
+    ratio_step: float
+    log_resolution: float  # The log of the span of ticks that one discharge stands for.
+
+
+class Trains(NamedTuple):
+    """The current explanation of the whole signal.
+
+    Each unit has one slot per refractory period, which can hold one discharge.
+    """
+
+    tick: np.ndarray  # (units, slots), or EMPTY
+    weights: np.ndarray  # (units, slots, N_SHAPES): of the unit's shapes
+    log_odds: np.ndarray  # (units, slots)
+    residual: np.ndarray  # (flat samples,)
+    variance: np.ndarray  # (cells,): noise, plus the variability of the discharges
+    changed: np.ndarray  # (slots,) the last sweep that changed something here
+
+
+class Pool(NamedTuple):
+    """Rival explanations of one window. Row 0 is the empty one, row 1 the one it had."""
+
+    size: np.ndarray  # (rivals,) number of discharges
+    unit: np.ndarray  # (rivals, MAX_DEPTH)
+    place: np.ndarray  # (rivals, MAX_DEPTH) ticks from the window's start
+    weights: np.ndarray  # (rivals, MAX_DEPTH, N_SHAPES)
+    rough: np.ndarray  # (rivals,) score by the search
+    score: np.ndarray  # (rivals,) log posterior by the full model, or -inf if not computed
+
+
+class Window(NamedTuple):
+    """Room to work on one window."""
+
+    correlation: np.ndarray  # (units, places): of each template with what the window has to explain
+    row: np.ndarray  # (places,)
+    stiffness: np.ndarray  # (units,): the amplitude prior, in units of energy
+    prior: np.ndarray  # (units,): log prior of one discharge in mid-window
+    neighbours: np.ndarray  # (units, 2): ticks of the discharges before and after the window
+    move_gain: np.ndarray  # (2 * units,)
+    move_place: np.ndarray  # (2 * units,)
+    trial: np.ndarray  # (flat samples,): a rival's residual
+    scaled: np.ndarray  # (flat samples,)
+    precision: np.ndarray  # (flat samples,)
+    cells: np.ndarray  # (2, cells): a rival's residual power and variance
+    system: np.ndarray  # (unknowns, unknowns + 1): normal equations
+    former: np.ndarray  # (MAX_DEPTH,): log odds of the discharges that the window had
+
+
+def new_pool(rows: int) -> Pool:
+    return Pool(
+        size=np.zeros(rows, np.int64),
+        unit=np.zeros((rows, MAX_DEPTH), np.int64),
+        place=np.zeros((rows, MAX_DEPTH), np.int64),
+        weights=np.zeros((rows, MAX_DEPTH, N_SHAPES), np.float32),
+        rough=np.zeros(rows),
+        score=np.zeros(rows),
+    )
+
+
+def new_window(bank: Bank, rules: Rules) -> Window:
+    units, places = len(bank.length), 2 * rules.half_window_ticks
+    span = 2 * int(bank.length.max()) + places // FINE + 8 * rules.cell_samples
+    unknowns = MAX_DEPTH * N_SHAPES
+    return Window(
+        correlation=np.zeros((units, places), np.float32),
+        row=np.zeros(places, np.float32),
+        stiffness=np.zeros(units),
+        prior=np.zeros(units),
+        neighbours=np.zeros((units, 2), np.int64),
+        move_gain=np.zeros(2 * units),
+        move_place=np.zeros(2 * units, np.int64),
+        trial=np.zeros(span * rules.channels, np.float32),
+        scaled=np.zeros(span * rules.channels, np.float32),
+        precision=np.zeros(span * rules.channels, np.float32),
+        cells=np.zeros((2, span // rules.cell_samples + 1)),
+        system=np.zeros((unknowns, unknowns + 1)),
+        former=np.zeros(MAX_DEPTH),
+    )

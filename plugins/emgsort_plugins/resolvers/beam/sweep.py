@@ -1,0 +1,183 @@
+"""Visit windows one by one: take out their discharges, find the rivals, and put the best one back."""
+
+import numpy as np
+
+from emgsort.numerics.compiled import kernel
+from emgsort_plugins.resolvers.beam.likelihood import (
+    add_variance,
+    add_waveform,
+    dot,
+    first_sample,
+    log_likelihood,
+    shape_at,
+)
+from emgsort_plugins.resolvers.beam.prior import find_neighbours, log_insertion, log_prior
+from emgsort_plugins.resolvers.beam.search import alike, copy_rival, holds, polish, search
+from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, MAX_DEPTH, Bank, Firing, Pool, Rules, Trains, Window
+
+SWEEPS = 2
+
+
+@kernel
+def _apply(trains: Trains, bank: Bank, unit: int, slot: int, sign: float, rules: Rules) -> None:
+    """Subtract a stored discharge from the residual (`sign` 1), or give it back (-1)."""
+    tick = trains.tick[unit, slot]
+    add_waveform(trains.residual, bank, unit, tick, trains.weights[unit, slot], -sign, rules)
+    add_variance(trains.variance, bank, unit, tick, sign, rules)
+
+
+@kernel
+def subtract_stored(trains: Trains, bank: Bank, first_slot: int, stop_slot: int, rules: Rules) -> None:
+    for unit in range(bank.length.size):
+        for slot in range(first_slot, stop_slot):
+            if trains.tick[unit, slot] != EMPTY:
+                _apply(trains, bank, unit, slot, 1.0, rules)
+
+
+@kernel
+def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int, rules: Rules) -> None:
+    """Move the window's discharges from the trains to row 1 of the pool."""
+    size, stop = 0, start + window.row.size
+    for unit in range(bank.length.size):
+        for slot in range(start // rules.refractory_ticks, stop // rules.refractory_ticks + 1):
+            tick = trains.tick[unit, slot]
+            if start <= tick < stop:
+                _apply(trains, bank, unit, slot, -1.0, rules)
+                trains.tick[unit, slot] = EMPTY
+                if size < MAX_DEPTH:
+                    pool.unit[1, size], pool.place[1, size] = unit, tick - start
+                    pool.weights[1, size, 0] = trains.weights[unit, slot, 0]
+                    window.former[size] = trains.log_odds[unit, slot]
+                    size += 1
+    pool.size[1] = size
+
+
+@kernel
+def _prepare(trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules) -> float:
+    """Compute the window's correlations and priors. Return the noise variance for the search."""
+    places, centre = window.row.size, start + rules.half_window_ticks
+    inside = trains.residual[start // FINE * rules.channels : (start + places) // FINE * rules.channels]
+    level = trains.variance[centre // FINE // rules.cell_samples]
+    noise = rules.search_temper * (level + rules.search_misfit * dot(inside, inside, np.int64(0)) / inside.size)
+    find_neighbours(trains, firing, window, centre, rules)
+    for unit in range(bank.length.size):
+        before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
+        window.prior[unit] = log_insertion(firing, unit, before, centre, after)
+        window.stiffness[unit] = noise / bank.amplitude_sd[unit] ** 2
+        for place in range(places):
+            tick = start + place
+            offset = first_sample(bank, unit, tick) * rules.channels
+            template = shape_at(bank, unit, tick, np.int64(0), rules)
+            window.correlation[unit, place] = dot(trains.residual, template, offset)
+    return noise
+
+
+@kernel
+def _rescore(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, rival: int, start: int, rules: Rules
+) -> None:
+    score = log_prior(firing, window, pool, rival, start, rules)
+    if score > -np.inf:
+        score += log_likelihood(trains, bank, window, pool, rival, start, rules)
+    pool.score[rival] = score
+    pool.rough[rival] = -np.inf  # Not to be picked again.
+
+
+@kernel
+def _highest(values: np.ndarray, count: int) -> int:
+    best = 0
+    for i in range(count):
+        if values[i] > values[best]:
+            best = i
+    return best
+
+
+@kernel
+def _already_scored(pool: Pool, rival: int, count: int) -> bool:
+    for other in range(count):
+        if other != rival and pool.score[other] > -np.inf and alike(pool, rival, other, np.int64(1)):
+            return True
+    return False
+
+
+@kernel
+def _choose(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
+) -> tuple[int, int]:
+    """Score the likeliest rivals in full. Return the best one's row and the number of rows."""
+    noise = _prepare(trains, bank, firing, window, start, rules)
+    pool.size[0], pool.score[0], pool.rough[0] = 0, 0.0, -np.inf
+    polish(bank, window, pool, np.int64(1), noise)
+    count = search(bank, window, pool, noise, rules)
+    _rescore(trains, bank, firing, window, pool, np.int64(1), start, rules)
+    for _ in range(rules.rescored):
+        rival = _highest(pool.rough, count)
+        if pool.rough[rival] == -np.inf:
+            break
+        if _already_scored(pool, rival, count):
+            pool.rough[rival] = -np.inf
+        else:
+            _rescore(trains, bank, firing, window, pool, rival, start, rules)
+    # The search is too ready to patch a misfit with small units, so try the winner without each part.
+    best, pruned = _highest(pool.score, count), -1
+    while best != pruned and count + MAX_DEPTH < pool.size.size:
+        for without in range(pool.size[best]):
+            copy_rival(pool, best, count, without)
+            polish(bank, window, pool, count, noise)
+            if not _already_scored(pool, count, count):
+                _rescore(trains, bank, firing, window, pool, count, start, rules)
+                count += 1
+        best, pruned = _highest(pool.score, count), best
+    return best, count
+
+
+@kernel
+def _log_odds(pool: Pool, count: int, best: int, i: int, rules: Rules) -> float:
+    """Return the log odds of the rivals that share the winner's discharge `i` against the others."""
+    shared, other = 0.0, 1e-300
+    for rival in range(count):
+        if pool.score[rival] > -np.inf:
+            weight = np.exp(pool.score[rival] - pool.score[best])
+            if holds(pool, rival, pool.unit[best, i], pool.place[best, i], rules.same_ticks) >= 0:
+                shared += weight
+            else:
+                other += weight
+    return np.log(shared / other)
+
+
+@kernel
+def _solve_window(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
+) -> bool:
+    """Replace the window's discharges by the best explanation. Return whether it is a new one."""
+    _take_out(trains, bank, window, pool, start, rules)
+    best, count = _choose(trains, bank, firing, window, pool, start, rules)
+    unchanged = alike(pool, best, np.int64(1), rules.same_ticks)
+    for i in range(pool.size[best]):
+        unit, place = pool.unit[best, i], pool.place[best, i]
+        slot = (start + place) // rules.refractory_ticks
+        log_odds = _log_odds(pool, count, best, i, rules)
+        if unchanged:  # An overlapping window may have seen a rival that this one cannot.
+            log_odds = min(log_odds, window.former[holds(pool, np.int64(1), unit, place, rules.same_ticks)])
+        trains.tick[unit, slot], trains.log_odds[unit, slot] = start + place, log_odds
+        for index in range(pool.weights.shape[2]):
+            trains.weights[unit, slot, index] = pool.weights[best, i, index]
+        _apply(trains, bank, unit, slot, 1.0, rules)
+    return not unchanged
+
+
+@kernel
+def sweep(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, centres: np.ndarray, rules: Rules
+) -> None:
+    """Solve the windows around `centres` in order, and again those beside a later change."""
+    for turn in range(SWEEPS):
+        for i in range(centres.size):
+            slot = centres[i] // rules.refractory_ticks
+            latest = 0
+            for other in range(slot - 3, slot + 4):
+                latest = max(latest, trains.changed[other])
+            if turn == 0 or latest > (turn - 1) * centres.size + i + 1:
+                start = centres[i] - rules.half_window_ticks
+                if _solve_window(trains, bank, firing, window, pool, start, rules):
+                    trains.changed[slot] = turn * centres.size + i + 1

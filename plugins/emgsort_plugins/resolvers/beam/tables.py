@@ -1,0 +1,112 @@
+"""Turn units into the resolver's arrays, and back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+from scipy.special import expit
+
+from emgsort.numerics.firing import RATIO_STEP, RATIOS, USUAL_INTERVAL_S, interval_density, typical_intervals
+from emgsort.numerics.templates import Variability
+from emgsort.numerics.waveforms import cut, slope
+from emgsort.stages import Signal, Unit
+from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, N_SHAPES, Bank, Firing, Rules, Trains
+
+STEP_S = 0.1
+REACH_S = 0.6
+RESOLUTION_S = 3e-4
+LEFT_OUT = 1e4  # Where the signal is not valid, the noise counts as this many times higher.
+MARGIN = 2  # Samples around a template, for its delayed copies.
+
+
+def make_bank(units: Sequence[Unit], spreads: Sequence[Variability], time_s: float, rules: Rules) -> Bank:
+    length = np.array([len(unit.template) + 2 * MARGIN for unit in units])
+    shapes = np.zeros((len(units), FINE, N_SHAPES, length.max(), rules.channels), np.float32)
+    variance = np.zeros((len(units), length.max()))
+    starts = -MARGIN - np.arange(FINE) / FINE
+    for k, (unit, spread) in enumerate(zip(units, spreads, strict=True)):
+        template = unit.templates_at(np.array([time_s]))[0]
+        waves = np.concatenate([template, slope(template), *spread.modes], axis=1)
+        delayed = cut(waves, starts, length[k]).reshape(FINE, length[k], -1, rules.channels)
+        shapes[k, :, : delayed.shape[2], : length[k]] = delayed.swapaxes(1, 2)
+        variance[k, MARGIN : length[k] - MARGIN] = spread.variance
+    anchor = np.array([unit.anchor + MARGIN for unit in units])
+    return Bank(
+        shapes=shapes.reshape(len(units), FINE, N_SHAPES, -1),
+        n_shapes=np.array([2 + len(spread.modes) for spread in spreads]),
+        length=length,
+        anchor=anchor,
+        variance=variance,
+        amplitude_sd=np.array([spread.amplitude_sd for spread in spreads]),
+        overlap=overlaps(shapes[:, 0, 0], anchor, 2 * rules.half_window_ticks),
+    )
+
+
+def overlaps(templates: np.ndarray, anchor: np.ndarray, reach_ticks: int) -> np.ndarray:
+    """Return the product of every template with every other that fires up to `reach_ticks` later or earlier."""
+    size = next_fast_len(templates.shape[1] + int(np.ptp(anchor)) + reach_ticks // FINE + 1, real=True)
+    size = max(size, 2 * reach_ticks // FINE + 2)
+    spectra = rfft(templates, size, axis=1)
+    spectra *= np.exp(2j * np.pi * np.outer(anchor, np.arange(spectra.shape[1])) / size)[:, :, None]
+    cross = np.einsum("ifc,jfc->ijf", spectra, spectra.conj())
+    products = irfft(cross, FINE * size, axis=-1)
+    return FINE * np.concatenate([products[..., -reach_ticks:], products[..., :reach_ticks]], axis=-1)
+
+
+def make_firing(units: Sequence[Unit], signal: Signal, padding: int, regularity: bool) -> Firing:
+    tick_hz = FINE * signal.rate_hz
+    steps_s = np.arange(0, signal.duration_s + 2 * padding / signal.rate_hz + 1, STEP_S) - padding / signal.rate_hz
+    log_density = np.zeros((len(units), RATIOS.size))
+    typical_s = np.full((len(units), steps_s.size), USUAL_INTERVAL_S)
+    for k, unit in enumerate(units):
+        # Discharges without a probability come from a classifier: too incomplete to show a rhythm.
+        if regularity and unit.times_s.size > 8 and not np.isnan(unit.probabilities).any():
+            typical = np.clip(typical_intervals(unit.times_s), 0.01, REACH_S / 2)
+            typical_s[k] = np.interp(steps_s, unit.times_s[1:], typical)
+            log_density[k] = np.log(interval_density(np.diff(unit.times_s) / typical))
+    return Firing(
+        log_density=log_density,
+        typical_ticks=typical_s * tick_hz,
+        step_ticks=round(STEP_S * tick_hz),
+        reach_ticks=round(REACH_S * tick_hz),
+        ratio_step=RATIO_STEP,
+        log_resolution=float(np.log(RESOLUTION_S * tick_hz)),
+    )
+
+
+def make_trains(
+    units: Sequence[Unit], signal: Signal, noise: np.ndarray, active: np.ndarray, padding: int, rules: Rules
+) -> Trains:
+    """Store the discharges that lie in `active` samples. The residual is still the whole signal."""
+    traces = np.pad(signal.traces.astype(np.float32), ((padding, padding), (0, 0)))
+    variance = np.pad(np.where(signal.valid, noise, LEFT_OUT * noise), padding, constant_values=LEFT_OUT * noise.max())
+    slots = len(traces) * FINE // rules.refractory_ticks + 1
+    trains = Trains(
+        tick=np.full((len(units), slots), EMPTY),
+        weights=np.zeros((len(units), slots, N_SHAPES), np.float32),
+        log_odds=np.full((len(units), slots), np.inf),
+        residual=traces.ravel(),
+        variance=variance[rules.cell_samples // 2 :: rules.cell_samples].astype(float),
+        changed=np.zeros(slots, np.int64),
+    )
+    for k, unit in enumerate(units):
+        exact = unit.times_s * signal.rate_hz
+        keep = (exact >= 0) & (exact < active.size) & active.take(exact.astype(int), mode="clip")
+        keep &= np.diff(exact, prepend=-np.inf) * FINE > rules.refractory_ticks + 1
+        exact, amplitudes = exact[keep] + padding, unit.amplitudes[keep]
+        ticks = np.round(exact * FINE).astype(np.int64)
+        slot = ticks // rules.refractory_ticks
+        trains.tick[k, slot] = ticks
+        trains.weights[k, slot, 0] = amplitudes
+        trains.weights[k, slot, 1] = amplitudes * (ticks / FINE - exact)
+    return trains
+
+
+def read_train(trains: Trains, k: int, unit: Unit, signal: Signal, padding: int) -> Unit:
+    """Return unit number `k` with the discharges that the trains hold for it."""
+    slots = np.flatnonzero(trains.tick[k] != EMPTY)
+    amplitudes = np.maximum(trains.weights[k, slots, 0].astype(float), 0.3)
+    shift = np.clip(trains.weights[k, slots, 1] / amplitudes, -1, 1)
+    times_s = (trains.tick[k, slots] / FINE - shift - padding) / signal.rate_hz
+    found = unit.with_discharges(times_s, amplitudes, expit(trains.log_odds[k, slots]))
+    return found.select((times_s >= 0) & (times_s < signal.duration_s))
