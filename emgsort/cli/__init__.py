@@ -1,0 +1,39 @@
+"""The command line. A command's module is imported only when it runs, so `--help` is quick."""
+
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from emgsort.cli.arguments import make_parser
+from emgsort.cli.console import logging_to_stderr, say
+from emgsort.errors import InputError
+
+USER_ERROR = 2
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A name that the terminal cannot show must not end the run.
+            stream.reconfigure(errors="backslashreplace")
+    arguments = make_parser().parse_args(argv)
+    # A cluster ends a job with SIGTERM: treat it like Ctrl-C, so that drafts are removed.
+    former = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with logging_to_stderr():
+            status: int = import_module(f"emgsort.cli.{arguments.command}").run(arguments)
+            sys.stdout.flush()
+            return status
+    except InputError as error:
+        say(f"error: {error}")
+        return USER_ERROR
+    except KeyboardInterrupt:
+        say("Interrupted. No unfinished result was kept.")
+        return 128 + signal.SIGINT
+    except BrokenPipeError:  # As after `| head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, former)

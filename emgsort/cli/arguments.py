@@ -1,0 +1,101 @@
+"""Every command's arguments."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+from emgsort import __version__
+
+
+def make_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        prog="emgsort", description="Decompose intramuscular EMG into motor-unit spike trains.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"emgsort {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary, add_arguments in (
+        ("demo", "simulate a recording, decompose it, score it and write a report", _demo),
+        ("decompose", "turn recordings into spike trains", _decompose),
+        ("info", "show a recording's channels, rates, units and duration", _info),
+        ("compare", "score a result against a reference", _compare),
+        ("simulate", "write a synthetic recording with its true discharges", _simulate),
+        ("plugins", "list the installed methods and stages", _plugins),
+    ):
+        add_arguments(commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False))
+    return parser
+
+
+def _json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def _seed(parser: ArgumentParser) -> None:
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="for all that is random (default: 0)")
+
+
+def _overwrite(parser: ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="replace earlier output")
+
+
+def _settings(parser: ArgumentParser, example: str) -> None:
+    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=f"such as {example}; repeatable")
+    parser.add_argument("--config", type=Path, metavar="FILE.toml", help="the same settings in a file; --set wins")
+
+
+def _reading(parser: ArgumentParser) -> None:
+    parser.add_argument("--rate", type=float, metavar="HZ", help="the sampling rate, for a file that states none")
+    parser.add_argument("--reader", metavar="NAME", help="the format, if the file's name does not tell it")
+
+
+def _demo(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="a folder (default: a new emgsort-demo here)")
+    _seed(parser)
+    _overwrite(parser)
+
+
+def _decompose(parser: ArgumentParser) -> None:
+    parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="gets a folder for each input")
+    parser.add_argument("--method", default="auto", metavar="NAME", help="see `emgsort plugins` (default: auto)")
+    parser.add_argument("--channels", metavar="A,B", help="the EMG channels, by name or by number from 1")
+    parser.add_argument("--force", metavar="NAME", help="the force channel, if its name does not tell")
+    _reading(parser)
+    parser.add_argument("--start", type=float, metavar="S", help="seconds on the recording's clock")
+    parser.add_argument("--stop", type=float, metavar="S", help="seconds on the recording's clock")
+    _settings(parser, "beam.width=12")
+    parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all, up to 8)")
+    _seed(parser)
+    _overwrite(parser)
+
+
+def _info(parser: ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT")
+    _reading(parser)
+    _settings(parser, "reader.PARAMETER=VALUE")
+    _json(parser)
+
+
+def _compare(parser: ArgumentParser) -> None:
+    kinds = "a result folder, a table with time_s and unit, an .eaf or an .ann"
+    parser.add_argument("result", type=Path, metavar="RESULT", help=kinds)
+    parser.add_argument("reference", type=Path, metavar="REFERENCE", help="the same kinds")
+    parser.add_argument("--tolerance-ms", type=float, default=0.5, metavar="MS", help="for a discharge (default: 0.5)")
+    parser.add_argument("--max-lag-ms", type=float, default=10.0, metavar="MS", help="for a whole unit (default: 10)")
+    parser.add_argument("--all", action="store_true", help="count doubtful units of RESULT too")
+    _json(parser)
+
+
+def _simulate(parser: ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", type=Path, metavar="NAME", help="writes NAME.hea, NAME.dat, NAME.truth.csv")
+    parser.add_argument("--duration", dest="duration_s", metavar="S", help="seconds (default: 10)")
+    parser.add_argument("--rate", dest="rate_hz", metavar="HZ", help="the sampling rate (default: 10000)")
+    parser.add_argument("--channels", metavar="N", help="EMG channels (default: 1)")
+    parser.add_argument("--units", metavar="N", help="motor units near the electrode (default: 6)")
+    _settings(parser, "interval_cv=0.6")
+    parser.add_argument("--list", action="store_true", help="list what --set can change")
+    _seed(parser)
+    _overwrite(parser)
+
+
+def _plugins(parser: ArgumentParser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="show this method's or stage's parameters")
+    _json(parser)

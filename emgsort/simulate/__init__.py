@@ -1,0 +1,97 @@
+"""Synthetic intramuscular EMG with its true discharges. The same seed gives the same recording."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from emgsort.data.recording import Channel, Recording
+from emgsort.errors import InputError
+from emgsort.simulate import firing, muaps
+from emgsort.simulate.files import write_record
+from emgsort.simulate.mixture import Mixer, in_band
+from emgsort.simulate.scenario import Scenario
+
+__all__ = ["Scenario", "Simulation", "simulate"]
+
+NEAR_MM = (0.08, 0.3)  # The distance of a unit's nearest fibre.
+DISTANT_MM = (0.7, 2.0)
+SCORED_SIZE = 2.5
+MAX_VALUES = 400_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulation:
+    """A simulated recording and the truth about it.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    traces : (n_samples, n_channels) array, in mV
+    force : array
+        In % MVC, sampled at 200 Hz.
+    trains : dict
+        Each unit's discharge times in seconds. Units count from 1, and the near ones come first.
+    muaps : dict
+        Each unit's MUAP, (n_samples, n_channels). It discharges 12 ms after the first sample.
+    scored : list
+        The near units that an operator could follow: between 1 and 4 kHz, their peak-to-peak
+        size is at least 2.5 times the signal's RMS on some channel.
+    """
+
+    scenario: Scenario
+    traces: np.ndarray
+    force: np.ndarray
+    trains: dict[int, np.ndarray]
+    muaps: dict[int, np.ndarray]
+    scored: list[int]
+
+    @property
+    def reference(self) -> dict[int, np.ndarray]:
+        """The trains of the scored units."""
+        return {unit: self.trains[unit] for unit in self.scored}
+
+    @property
+    def recording(self) -> Recording:
+        emg = [
+            Channel.from_values(column, self.scenario.rate_hz, name=f"EMG{number}", unit="mV")
+            for number, column in enumerate(self.traces.T, 1)
+        ]
+        return Recording(segments=[[*emg, Channel.from_values(self.force, firing.FORCE_RATE_HZ, name="Force", unit="%MVC")]])
+
+    def save(self, record: str | PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write a WFDB record and `NAME.truth.csv`, given its path without suffix. Return the header's path."""
+        return write_record(Path(record), self.recording, self.trains, self.scored, overwrite)
+
+
+def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
+    """Simulate a recording."""
+    scenario = scenario or Scenario()
+    if scenario.duration_s * scenario.rate_hz * scenario.channels > MAX_VALUES:
+        raise InputError(f"That is over {MAX_VALUES:,} samples. Lower the duration, the rate or the channels.")
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
+    rng = np.random.default_rng(seed)
+    mixer, drive, common_s = Mixer(scenario, rng), firing.effort(scenario), firing.common_input(scenario, rng)
+    trains, shapes = {}, {}
+    near_rms = 0.05  # What the noise is measured against if there is no near unit.
+    for unit in range(1, scenario.units + scenario.background_units + 1):
+        near = unit <= scenario.units
+        centre = rng.choice(mixer.contacts) if near else 0j
+        nearest_mm = rng.uniform(*NEAR_MM) if near else rng.uniform(*DISTANT_MM) + np.abs(mixer.contacts).max()
+        fibres = muaps.draw_fibres(centre, nearest_mm, near and rng.random() < scenario.satellites, rng)
+        trains[unit] = firing.draw_train(scenario, drive, common_s, rng)
+        shapes[unit] = mixer.add(fibres, trains[unit])
+        if unit == scenario.units:
+            near_rms = float(mixer.traces[:: len(mixer.traces) // 10**6 + 1].std()) or near_rms
+    mixer.add_noise(near_rms)
+    middle, half = len(mixer.traces) // 2, round(10 * scenario.rate_hz)
+    least = SCORED_SIZE * in_band(mixer.traces[max(middle - half, 0) : middle + half], scenario.rate_hz).std(axis=0)
+    scored = [
+        unit
+        for unit in range(1, scenario.units + 1)
+        if trains[unit].size and np.any(np.ptp(in_band(shapes[unit], scenario.rate_hz), axis=0) >= least)
+    ]
+    force = firing.FULL_EFFORT * drive
+    return Simulation(scenario=scenario, traces=mixer.traces, force=force, trains=trains, muaps=shapes, scored=scored)
