@@ -3,6 +3,11 @@
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
+from emgsort.numerics.compiled import kernel
+from emgsort.numerics.noise import median
+
+FAR_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
+LOCKED_WITHIN_S = 0.0006  # Wider than the jitter between fibres, narrower than synchrony between units.
 DOUBLET_S = 0.015  # A motor unit may fire twice within this, and then rests as usual.
 USUAL_INTERVAL_S = 0.1
 RATIO_STEP = 0.02
@@ -24,7 +29,7 @@ def commonest_lag(first_s: np.ndarray, second_s: np.ndarray, reach_s: float, wid
         return 0.0, 0
     counts = np.searchsorted(ordered, ordered + width_s, side="right") - np.arange(ordered.size)
     best = int(np.argmax(counts))
-    return float(np.median(ordered[best : best + counts[best]])), int(counts[best])
+    return median(ordered[best : best + counts[best]]), int(counts[best])
 
 
 def typical_intervals(times_s: np.ndarray) -> np.ndarray:
@@ -54,8 +59,23 @@ def interval_density(ratios: np.ndarray) -> np.ndarray:
 
 def crowding_window_s(times_s: np.ndarray) -> float:
     """Return how soon after a discharge the next would be too early, if this train were one neuron's."""
-    typical_s = np.median(np.diff(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
-    return float(np.clip(0.6 * typical_s, 0.03, 0.07))
+    typical_s = median(np.diff(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
+    return min(max(0.6 * typical_s, 0.03), 0.07)
+
+
+@kernel
+def _count_gaps(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tuple[int, int]:
+    close = far = start = 0
+    for time_s in first_s:
+        while start < second_s.size and second_s[start] < time_s - FAR_S:
+            start += 1
+        for other in range(start, second_s.size):
+            gap_s = second_s[other] - time_s
+            if gap_s > FAR_S:
+                break
+            close += DOUBLET_S < abs(gap_s) <= window_s
+            far += abs(gap_s) > window_s
+    return close, far
 
 
 def crowding(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tuple[int, float]:
@@ -63,7 +83,20 @@ def crowding(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tupl
 
     Pairs as close as a doublet are not counted. One train passed twice has each pair counted twice.
     """
-    far_s = 0.4
-    gaps = np.abs(lags(first_s, second_s, far_s))
-    close = np.count_nonzero((gaps > DOUBLET_S) & (gaps <= window_s))
-    return int(close), np.count_nonzero(gaps > window_s) * (window_s - DOUBLET_S) / (far_s - window_s)
+    close, far = _count_gaps(first_s, second_s, window_s)
+    return close, far * (window_s - DOUBLET_S) / (FAR_S - window_s)
+
+
+def irregularity(times_s: np.ndarray) -> float:
+    """Return the median size of the log ratio of successive intervals, doublets apart.
+
+    It is near the interval CV for a steady train, ignores ramps and pauses, and is 1.1 for a Poisson train.
+    """
+    intervals = np.diff(times_s[np.diff(times_s, prepend=-np.inf) > DOUBLET_S])
+    return median(np.abs(np.diff(np.log(intervals)))) if intervals.size > 1 else 1.1
+
+
+def locked_share(leader_s: np.ndarray, follower_s: np.ndarray, reach_s: float) -> tuple[float, float]:
+    """Return the share of a train that keeps one lag to another, as parts of one potential do, and that lag."""
+    lag_s, count = commonest_lag(leader_s, follower_s, reach_s, LOCKED_WITHIN_S)
+    return (count / follower_s.size if count > 3 else 0.0), lag_s

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from emgsort.data.unit import Unit
-from emgsort.numerics.noise import envelope, samples
+from emgsort.numerics.noise import MAD_TO_SD, envelope, median, samples
 from emgsort.numerics.waveforms import cut, paste, potentials, reframe
 
 REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
@@ -14,6 +14,7 @@ DISCHARGES_PER_KNOT = 20
 MAX_MODES = 3
 EDGE = 1.5
 FLOOR = 0.002
+AMP_MIN = 0.05
 DRIFT_C = 2.0
 
 
@@ -40,15 +41,19 @@ def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
     wide = reframed(unit, unit.anchor - reach, 2 * reach + 1)
     misfit = misfits(wide, residual, rate_hz)
     power = envelope(misfit, rate_hz, width_ms=1.5)
-    level = np.median(power, axis=0) + 1e-12 * float(np.max(unit.template**2)) + 1e-30
+    level = _column_medians(power) + 1e-12 * float(np.max(unit.template**2)) + 1e-30
     weights = level / (level + power / 2)
     waves = potentials(wide) + misfit
-    sizes = unit.amplitudes / np.median(unit.amplitudes)
+    sizes = unit.amplitudes / median(unit.amplitudes)
     fitted = _average(wide, waves / sizes.astype(np.float32)[:, None, None], weights, level, rate_hz)
-    fitted = _trimmed(replace(fitted, amplitudes=sizes), float(np.median(level)), rate_hz)
+    fitted = _trimmed(replace(fitted, amplitudes=sizes), median(level), rate_hz)
     paste(residual, starts - unit.anchor, potentials(unit))
     paste(residual, fitted.times_s * rate_hz - fitted.anchor, -potentials(fitted))
     return fitted
+
+
+def _column_medians(values: np.ndarray) -> np.ndarray:
+    return np.sort(values.T.copy())[:, len(values) // 2]
 
 
 def _weighted_mean(waves: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -116,25 +121,40 @@ def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: fl
     floor = (FLOOR + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, width_ms=1.5)
     if count < 12:
         return Variability(np.zeros((0, *unit.template.shape), dtype=np.float32), floor, 0.12)
-    amplitude_sd = float(np.clip(1.4826 * np.median(np.abs(unit.amplitudes - 1)), 0.04, 0.15))
     unit = unit.select(np.arange(0, count, count // 150 + 1))
-    level = float(np.median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip")))
+    level = median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip"))
     misfit = misfits(unit, residual, rate_hz)
-    modes, rest = _modes(misfit.reshape(len(misfit), -1), level)
-    power = np.median(envelope(rest.reshape(misfit.shape), rate_hz, width_ms=1.5), axis=0)
+    rows, flat = misfit.reshape(len(misfit), -1), unit.template.ravel()
+    energy = float(flat @ flat) + 1e-30
+    resizes = rows @ flat / energy
+    spread = (MAD_TO_SD * median(np.abs(unit.amplitudes + resizes - 1))) ** 2 - level / energy
+    amplitude_sd = float(np.sqrt(np.clip(spread, AMP_MIN**2, 0.2**2)))
+    modes, rest = _modes(rows - np.outer(resizes, flat), level)
+    power = _column_medians(envelope(rest.reshape(misfit.shape), rate_hz, width_ms=1.5))
     variance = np.maximum(1.2 * power - 1.2 * level, 0) + floor
     return Variability(modes.reshape(-1, *unit.template.shape), variance, amplitude_sd)
+
+
+def tamed(rows: np.ndarray) -> np.ndarray:
+    """Scale down the largest rows, which an overlap has spoilt more often than not."""
+    energy = np.sum(rows**2, axis=1) + 1e-30
+    return rows * np.sqrt(np.minimum(1, np.sort(energy)[int(0.7 * len(rows))] / energy))[:, None]
+
+
+def principal_directions(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the unit vectors along which the rows are largest, and their mean squares there."""
+    last = len(rows) - 1
+    values, vectors = eigh(rows @ rows.T, subset_by_index=(last + 1 - count, last), check_finite=False)
+    values = np.maximum(values[::-1], 1e-30)
+    return vectors[:, ::-1].T @ rows / np.sqrt(values)[:, None], values / len(rows)
 
 
 def _modes(rows: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     """Return the principal components that stand out from noise, and what they leave of the rows."""
     count, size = rows.shape
-    energy = np.sum(rows**2, axis=1) + 1e-30
-    tamed = rows * np.sqrt(np.minimum(1, np.quantile(energy, 0.7) / energy))[:, None]
-    values, vectors = eigh(tamed @ tamed.T / count, subset_by_index=(count - MAX_MODES, count - 1))
+    directions, values = principal_directions(tamed(rows), MAX_MODES)
     # Pure noise reaches the Marchenko-Pastur edge.
-    edge = EDGE * max(noise, np.median(energy) / size / 2) * (1 + np.sqrt(size / count)) ** 2
-    real = np.flatnonzero(values > edge)[::-1]
-    directions = vectors[:, real].T @ tamed / np.sqrt(count * values[real])[:, None]
-    modes = directions * np.sqrt(values[real] - edge / 2)[:, None]
+    edge = EDGE * max(noise, median(np.sum(rows**2, axis=1)) / size / 2) * (1 + np.sqrt(size / count)) ** 2
+    directions, values = directions[values > edge], values[values > edge]
+    modes = directions * np.sqrt(values - edge / 2)[:, None]
     return modes.astype(np.float32), rows - rows @ directions.T @ directions

@@ -31,6 +31,7 @@ def run_plan(plan: Plan, signal: Signal, context: Context, on_round: Callable[[]
     units: list[Unit] = []
     for number in range(method.rounds + method.closing_rounds):
         discovering = number < method.rounds
+        context = replace(context, closing=not discovering)
         activity = segmenter.segment(signal)
         if len(activity.intervals) == 0:
             return Outcome(signal, [], f"the segmenter {segmenter_name} found no activity above the noise")

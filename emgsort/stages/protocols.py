@@ -23,10 +23,13 @@ class Context:
         The only source of randomness that a stage may use.
     jobs : int
         How many threads a stage may use. Its result must not depend on this.
+    closing : bool
+        Whether the search for new units is over, so that the discharges found now will stand.
     """
 
     rng: np.random.Generator
     jobs: int = 1
+    closing: bool = False
 
 
 class Reader(Protocol):

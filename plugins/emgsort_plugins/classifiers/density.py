@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import find_peaks, get_window
 
-from emgsort.numerics.firing import commonest_lag
-from emgsort.numerics.noise import noise_variance, samples
+from emgsort.numerics.firing import locked_share
+from emgsort.numerics.noise import envelope, noise_variance, samples
 from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import align, cut, paste, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
@@ -17,6 +17,7 @@ MAX_SNIPPETS = 3000  # The search for neighbours is quadratic in this.
 NEIGHBOURS = 8
 MAX_SPREAD = 0.3
 LOCK_S = 0.008
+MISFIT = 0.2
 RADIUS = 1.5
 DUP = 0.7
 
@@ -59,6 +60,9 @@ class Density:
         height = least * noise_variance(residual, signal.valid, signal.rate_hz)
         active = power * activity.mask(len(power))
         peaks, _ = find_peaks(active, height=height, distance=samples(1.5, signal.rate_hz))
+        # Under a much larger potential, a peak is more likely that one's misfit than a unit.
+        whole, left = (envelope(traces, signal.rate_hz, width_ms=3.0)[peaks] for traces in (signal.traces, residual))
+        peaks = peaks[left > MISFIT * whole]
         offsets = np.linspace(-0.5, 0.5, 9)
         nearby = cut(residual, (peaks[:, None] + offsets).ravel(), 1).reshape(len(peaks), len(offsets), channels)
         return peaks + offsets[np.argmax(np.sum(nearby**2, axis=2), axis=1)]
@@ -94,7 +98,7 @@ def _repeats(unit: Unit, other: Unit, spread: float) -> bool:
 
 def _follows(unit: Unit, other: Unit) -> bool:
     """Tell whether a proposal is only a part of another unit's potential, or its misfit."""
-    return commonest_lag(other.times_s, unit.times_s, LOCK_S, 0.0006)[1] > 0.5 * unit.times_s.size
+    return locked_share(other.times_s, unit.times_s, LOCK_S)[0] > 0.5
 
 
 def _widened(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:

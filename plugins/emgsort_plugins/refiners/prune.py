@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from emgsort.numerics.firing import commonest_lag
+from emgsort.numerics.firing import locked_share
 from emgsort.stages import Activity, Context, Signal, Unit
 
 MIN_DISCHARGES = 5
@@ -36,5 +36,4 @@ class Prune:
 
 
 def _is_piece(unit: Unit, larger: Unit) -> bool:
-    _, count = commonest_lag(larger.times_s, unit.times_s, LOCK_S, 0.0006)
-    return count > LOCK_SHARE * unit.times_s.size
+    return locked_share(larger.times_s, unit.times_s, LOCK_S)[0] > LOCK_SHARE

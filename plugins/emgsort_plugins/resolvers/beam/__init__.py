@@ -24,6 +24,10 @@ TAIL = 1.0
 SEARCH_TEMPER = 2.0
 SEARCH_MISFIT = 0.02
 PATIENCE = 3.0
+SETTLED_ODDS = 6.0
+CLOSING_ODDS = np.inf
+CLEAN = 5.0
+KEEP = 0.25
 RESCORED = 10
 CHANNEL_POWER = 1.0
 
@@ -38,7 +42,7 @@ class Beam:
     def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         if not units:
             return []
-        rules = self._rules(signal)
+        rules = self._rules(signal, context)
         residual = subtract(signal, units)
         noise = noise_variance(residual, signal.valid, signal.rate_hz)
         spreads = [variability(unit, residual, noise, signal.rate_hz) for unit in units]
@@ -70,7 +74,7 @@ class Beam:
                 list(threads.map(solve, range(parity, n_blocks, 2)))
         return [read_train(trains, k, unit, signal, padding) for k, unit in enumerate(units)]
 
-    def _rules(self, signal: Signal) -> Rules:
+    def _rules(self, signal: Signal, context: Context) -> Rules:
         channels, cell_samples = signal.traces.shape[1], samples(0.5, signal.rate_hz)
         sample_weight = channels ** (CHANNEL_POWER - 1) / TEMPER
         return Rules(
@@ -87,6 +91,9 @@ class Beam:
             search_misfit=SEARCH_MISFIT,
             sample_weight=sample_weight,
             patience=PATIENCE,
+            settled_odds=CLOSING_ODDS if context.closing else SETTLED_ODDS,
+            clean=CLEAN,
+            keep=KEEP,
         )
 
 

@@ -64,6 +64,7 @@ def _load(trains: Trains, window: Window, first: int, count: int, rules: Rules) 
         window.trial[i] = source[i]
     for cell in range(count):
         window.cells[1, cell] = trains.variance[first + cell]
+    window.cells[1, count] = 0  # Marks the end.
 
 
 @kernel
@@ -178,6 +179,36 @@ def _fit_weights(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
             cost += ((weights[index] - (index == 0)) / sd) ** 2 / 2 + np.log(sd)
             row += 1
     return cost
+
+
+@kernel
+def correlate(trains: Trains, bank: Bank, window: Window, unit: int, start: int, rules: Rules) -> None:
+    """Fill a unit's row of `window.correlation`. `start` is the tick of a whole sample."""
+    out, channels = window.correlation[unit], rules.channels
+    for place in range(out.size):
+        out[place] = 0
+    first = first_sample(bank, unit, start)
+    origin = bank.reversed_fine.shape[2] - out.size - 5 * FINE
+    for channel in range(channels):
+        fine = bank.reversed_fine[unit, channel]
+        for n in range(0, bank.length[unit] + out.size // FINE, 4):  # Four samples at a time save three stores.
+            at, row = origin - FINE * n, (first + n) * channels + channel
+            x0, x1 = trains.residual[row], trains.residual[row + channels]
+            x2, x3 = trains.residual[row + 2 * channels], trains.residual[row + 3 * channels]
+            t0, t1, t2, t3 = fine[at:], fine[at - FINE :], fine[at - 2 * FINE :], fine[at - 3 * FINE :]
+            for place in range(out.size):
+                out[place] += x0 * t0[place] + x1 * t1[place] + x2 * t2[place] + x3 * t3[place]
+
+
+@kernel
+def worst_misfit(window: Window) -> float:
+    """Return the most that the residual power of the rival scored last exceeds its variance, as a ratio."""
+    worst = 0.0
+    for cell in range(window.cells.shape[1]):
+        if window.cells[1, cell] == 0:
+            break
+        worst = max(worst, window.cells[0, cell] / window.cells[1, cell])
+    return worst
 
 
 @kernel

@@ -10,6 +10,7 @@ from emgsort.numerics.compiled import kernel
 from emgsort_plugins.resolvers.beam.state import MAX_DEPTH, Bank, Pool, Rules, Window
 
 MIN_AMPLITUDE, MAX_AMPLITUDE = 0.6, 1.5
+PLACE_BITS = 2**12 - 1
 
 
 @kernel
@@ -100,16 +101,17 @@ def polish(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> 
 
 
 @kernel
-def _peak(row: np.ndarray, start: int, stop: int) -> int:
-    best, value = start, row[start]
-    for place in range(start + 1, stop, 2):
-        if row[place] > value:
-            best, value = place, row[place]
-    return best
+def _peak(row: np.ndarray) -> int:
+    """Return the place of the largest value, if that is positive."""
+    # Positive floats order as their bits do, and a maximum of integers is one the compiler vectorises.
+    bits, top = row.view(np.int32), np.int32(0)
+    for place in range(bits.size):
+        top = max(top, np.int32((bits[place] & ~PLACE_BITS) | place))
+    return top & PLACE_BITS
 
 
 @kernel
-def _list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
+def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
     """For each unit, find the best place to add a discharge, and the best one away from that."""
     row, places = window.row, window.row.size
     for unit in range(window.prior.size):
@@ -122,12 +124,15 @@ def _list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float
             for place in range(places):
                 row[place] -= size * overlap[place]
         energy, stiffness = bank.overlap[unit, unit, places], window.stiffness[unit]
+        window.move_gain[2 * unit + 1] = -np.inf
         for move in range(2 * unit, 2 * unit + 2):
-            best = _peak(row, 0, places)
+            best = _peak(row)
             size = _amplitude(row[best], energy, stiffness)
             fall = size * (2 * row[best] - size * energy) - stiffness * (size - 1) ** 2
             window.move_place[move] = best
             window.move_gain[move] = fall / (2 * noise) + window.prior[unit] if row[best] > 0 else -np.inf
+            if fall < 0:
+                break
             for place in range(max(best - 12, 0), min(best + 13, places)):
                 row[place] = 0
 
@@ -153,17 +158,18 @@ def _admit(pool: Pool, trial: int, first: int, count: int, rules: Rules) -> int:
 
 @kernel
 def _expand(
-    bank: Bank, window: Window, pool: Pool, parent: int, first: int, count: int, noise: float, rules: Rules
+    bank: Bank, window: Window, pool: Pool, parent: int, first: int, count: int, noise: float, hope: float, rules: Rules
 ) -> int:
     """Try the most promising additions to `parent`, even ones that lose: potentials can cancel."""
     trial, size = pool.size.size - 1, pool.size[parent]
-    _list_moves(bank, window, pool, parent, noise)
+    list_moves(bank, window, pool, parent, noise)
+    least = -rules.patience - rules.keep * hope
     for _ in range(rules.beam_width):
         move = 0
         for other in range(window.move_gain.size):
             if window.move_gain[other] > window.move_gain[move]:
                 move = other
-        if window.move_gain[move] == -np.inf:
+        if window.move_gain[move] < least:
             break
         window.move_gain[move] = -np.inf
         unit, place = move // 2, window.move_place[move]
@@ -177,7 +183,7 @@ def _expand(
 
 
 @kernel
-def search(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules) -> int:
+def search(bank: Bank, window: Window, pool: Pool, noise: float, ceiling: float, rules: Rules) -> int:
     """Fill the pool after its first two rows, depth by depth. Return the number of rows in use."""
     trial = pool.size.size - 1
     parents, n_parents, first = np.int64(0), 1, np.int64(2)
@@ -191,7 +197,7 @@ def search(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules) -
                 polish(bank, window, pool, trial, noise)
                 count = _admit(pool, trial, first, count, rules)
         for parent in range(parents, parents + n_parents):
-            count = _expand(bank, window, pool, parent, first, count, noise, rules)
+            count = _expand(bank, window, pool, parent, first, count, noise, max(ceiling - pool.rough[parent], 0.0), rules)
         leader = -np.inf
         for rival in range(first, first + count):
             leader = max(leader, pool.rough[rival])

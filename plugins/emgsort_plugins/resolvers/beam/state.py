@@ -30,12 +30,16 @@ class Rules(NamedTuple):
     search_misfit: float
     sample_weight: float
     patience: float
+    settled_odds: float
+    clean: float
+    keep: float
 
 
 class Bank(NamedTuple):
     """The units' waveforms during one block of the signal."""
 
     shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples): delayed by each fraction of a sample
+    reversed_fine: np.ndarray  # (units, channels, ticks): each template backwards, between a window of zeros
     n_shapes: np.ndarray  # (units,)
     length: np.ndarray  # (units,) samples
     anchor: np.ndarray  # (units,) samples
@@ -64,6 +68,7 @@ class Trains(NamedTuple):
     tick: np.ndarray  # (units, slots), or EMPTY
     weights: np.ndarray  # (units, slots, N_SHAPES): of the unit's shapes
     log_odds: np.ndarray  # (units, slots)
+    searched: np.ndarray  # (units, slots): whether the log odds are of this run
     residual: np.ndarray  # (flat samples,)
     variance: np.ndarray  # (cells,): noise, plus the variability of the discharges
     changed: np.ndarray  # (slots,) the last sweep that changed something here
@@ -95,7 +100,7 @@ class Window(NamedTuple):
     precision: np.ndarray  # (flat samples,)
     cells: np.ndarray  # (2, cells): a rival's residual power and variance
     system: np.ndarray  # (unknowns, unknowns + 1): normal equations
-    former: np.ndarray  # (MAX_DEPTH,): log odds of the discharges that the window had
+    former: np.ndarray  # (2, MAX_DEPTH): log odds of the discharges that the window had, and if they are of this run
 
 
 def new_pool(rows: int) -> Pool:
@@ -126,5 +131,5 @@ def new_window(bank: Bank, rules: Rules) -> Window:
         precision=np.zeros(span * rules.channels, np.float32),
         cells=np.zeros((2, span // rules.cell_samples + 1)),
         system=np.zeros((unknowns, unknowns + 1)),
-        former=np.zeros(MAX_DEPTH),
+        former=np.zeros((2, MAX_DEPTH)),
     )

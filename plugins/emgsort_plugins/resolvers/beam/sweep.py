@@ -6,13 +6,13 @@ from emgsort.numerics.compiled import kernel
 from emgsort_plugins.resolvers.beam.likelihood import (
     add_variance,
     add_waveform,
+    correlate,
     dot,
-    first_sample,
     log_likelihood,
-    shape_at,
+    worst_misfit,
 )
 from emgsort_plugins.resolvers.beam.prior import find_neighbours, log_insertion, log_prior
-from emgsort_plugins.resolvers.beam.search import alike, copy_rival, holds, polish, search
+from emgsort_plugins.resolvers.beam.search import alike, copy_rival, holds, list_moves, polish, search
 from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, MAX_DEPTH, Bank, Firing, Pool, Rules, Trains, Window
 
 SWEEPS = 2
@@ -47,29 +47,27 @@ def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int
                 if size < MAX_DEPTH:
                     pool.unit[1, size], pool.place[1, size] = unit, tick - start
                     pool.weights[1, size, 0] = trains.weights[unit, slot, 0]
-                    window.former[size] = trains.log_odds[unit, slot]
+                    window.former[0, size] = trains.log_odds[unit, slot]
+                    window.former[1, size] = trains.searched[unit, slot]
                     size += 1
     pool.size[1] = size
 
 
 @kernel
-def _prepare(trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules) -> float:
-    """Compute the window's correlations and priors. Return the noise variance for the search."""
+def _prepare(trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules) -> tuple[float, float]:
+    """Compute the correlations and priors. Return the search's noise variance, and a perfect fit's score."""
     places, centre = window.row.size, start + rules.half_window_ticks
     inside = trains.residual[start // FINE * rules.channels : (start + places) // FINE * rules.channels]
     level = trains.variance[centre // FINE // rules.cell_samples]
-    noise = rules.search_temper * (level + rules.search_misfit * dot(inside, inside, np.int64(0)) / inside.size)
+    energy = dot(inside, inside, np.int64(0))
+    noise = rules.search_temper * (level + rules.search_misfit * energy / inside.size)
     find_neighbours(trains, firing, window, centre, rules)
     for unit in range(bank.length.size):
         before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
         window.prior[unit] = log_insertion(firing, unit, before, centre, after)
         window.stiffness[unit] = noise / bank.amplitude_sd[unit] ** 2
-        for place in range(places):
-            tick = start + place
-            offset = first_sample(bank, unit, tick) * rules.channels
-            template = shape_at(bank, unit, tick, np.int64(0), rules)
-            window.correlation[unit, place] = dot(trains.residual, template, offset)
-    return noise
+        correlate(trains, bank, window, unit, start, rules)
+    return noise, energy / (2 * noise) - inside.size * level / (2 * noise)
 
 
 @kernel
@@ -101,18 +99,34 @@ def _already_scored(pool: Pool, rival: int, count: int) -> bool:
 
 
 @kernel
+def _settled(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules) -> bool:
+    """Tell whether what the window held needs no search: it was sure, still fits, and lacks nothing."""
+    if pool.size[1] == 0 or pool.score[1] < 0 or worst_misfit(window) > rules.clean:
+        return False
+    for i in range(pool.size[1]):
+        if window.former[0, i] < rules.settled_odds and not window.former[1, i]:
+            return False
+    list_moves(bank, window, pool, np.int64(1), noise)
+    return window.move_gain[_highest(window.move_gain, window.move_gain.size)] < -1
+
+
+@kernel
 def _choose(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
 ) -> tuple[int, int]:
-    """Score the likeliest rivals in full. Return the best one's row and the number of rows."""
-    noise = _prepare(trains, bank, firing, window, start, rules)
+    """Score the likeliest rivals in full. Return the best one's row and the number of rows (0 if settled)."""
+    noise, ceiling = _prepare(trains, bank, firing, window, start, rules)
     pool.size[0], pool.score[0], pool.rough[0] = 0, 0.0, -np.inf
     polish(bank, window, pool, np.int64(1), noise)
-    count = search(bank, window, pool, noise, rules)
+    leader = pool.rough[1]
     _rescore(trains, bank, firing, window, pool, np.int64(1), start, rules)
+    if _settled(bank, window, pool, noise, rules):
+        return 1, 0
+    count = search(bank, window, pool, noise, ceiling, rules)
+    leader = max(leader, pool.rough[_highest(pool.rough, count)], 0.0)
     for _ in range(rules.rescored):
         rival = _highest(pool.rough, count)
-        if pool.rough[rival] == -np.inf:
+        if pool.rough[rival] < (1 - rules.keep) * leader - 2 * rules.patience:
             break
         if _already_scored(pool, rival, count):
             pool.rough[rival] = -np.inf
@@ -156,10 +170,12 @@ def _solve_window(
     for i in range(pool.size[best]):
         unit, place = pool.unit[best, i], pool.place[best, i]
         slot = (start + place) // rules.refractory_ticks
-        log_odds = _log_odds(pool, count, best, i, rules)
-        if unchanged:  # An overlapping window may have seen a rival that this one cannot.
-            log_odds = min(log_odds, window.former[holds(pool, np.int64(1), unit, place, rules.same_ticks)])
+        old = holds(pool, np.int64(1), unit, place, rules.same_ticks)
+        log_odds = _log_odds(pool, count, best, i, rules) if count else window.former[0, i]
+        if unchanged and window.former[1, old]:  # An overlapping window may have seen a rival that this one cannot.
+            log_odds = min(log_odds, window.former[0, old])
         trains.tick[unit, slot], trains.log_odds[unit, slot] = start + place, log_odds
+        trains.searched[unit, slot] = count > 0 or window.former[1, i] > 0
         for index in range(pool.weights.shape[2]):
             trains.weights[unit, slot, index] = pool.weights[best, i, index]
         _apply(trains, bank, unit, slot, 1.0, rules)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from emgsort.numerics.firing import RATIO_STEP, RATIOS, USUAL_INTERVAL_S, interval_density, typical_intervals
 from emgsort.numerics.templates import Variability
@@ -33,6 +33,7 @@ def make_bank(units: Sequence[Unit], spreads: Sequence[Variability], time_s: flo
     anchor = np.array([unit.anchor + MARGIN for unit in units])
     return Bank(
         shapes=shapes.reshape(len(units), FINE, N_SHAPES, -1),
+        reversed_fine=_reversed_fine(shapes[:, :, 0], 2 * rules.half_window_ticks + 4 * FINE),
         n_shapes=np.array([2 + len(spread.modes) for spread in spreads]),
         length=length,
         anchor=anchor,
@@ -40,6 +41,13 @@ def make_bank(units: Sequence[Unit], spreads: Sequence[Variability], time_s: flo
         amplitude_sd=np.array([spread.amplitude_sd for spread in spreads]),
         overlap=overlaps(shapes[:, 0, 0], anchor, 2 * rules.half_window_ticks),
     )
+
+
+def _reversed_fine(delayed: np.ndarray, margin: int) -> np.ndarray:
+    """Interleave templates' delayed copies, (units, FINE, samples, channels), so that later ticks lie further on."""
+    units, _, _, channels = delayed.shape
+    backwards = delayed[:, :, ::-1].transpose(0, 3, 2, 1).reshape(units, channels, -1)
+    return np.pad(backwards, ((0, 0), (0, 0), (margin, margin)))
 
 
 def overlaps(templates: np.ndarray, anchor: np.ndarray, reach_ticks: int) -> np.ndarray:
@@ -84,7 +92,8 @@ def make_trains(
     trains = Trains(
         tick=np.full((len(units), slots), EMPTY),
         weights=np.zeros((len(units), slots, N_SHAPES), np.float32),
-        log_odds=np.full((len(units), slots), np.inf),
+        log_odds=np.zeros((len(units), slots)),
+        searched=np.zeros((len(units), slots), bool),
         residual=traces.ravel(),
         variance=variance[rules.cell_samples // 2 :: rules.cell_samples].astype(float),
         changed=np.zeros(slots, np.int64),
@@ -97,6 +106,7 @@ def make_trains(
         ticks = np.round(exact * FINE).astype(np.int64)
         slot = ticks // rules.refractory_ticks
         trains.tick[k, slot] = ticks
+        trains.log_odds[k, slot] = logit(np.nan_to_num(unit.probabilities[keep], nan=0.5))
         trains.weights[k, slot, 0] = amplitudes
         trains.weights[k, slot, 1] = amplitudes * (ticks / FINE - exact)
     return trains

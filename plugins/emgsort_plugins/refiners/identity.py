@@ -1,0 +1,69 @@
+"""Are two trains one motor unit? Merging and splitting both rest on the answer.
+
+A neuron does not fire twice within a few tens of milliseconds (doublets apart), while two neurons
+do so as often as chance has it. Two parts of one regular train are each less regular than the whole.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emgsort.numerics.firing import crowding, crowding_window_s, irregularity
+from emgsort.numerics.templates import refit
+from emgsort.numerics.waveforms import paste, potentials
+from emgsort.stages import Unit
+
+LEAK = 0.1  # Even one neuron's train has close pairs, from errors: this share of what chance gives.
+ALIKE = 0.07  # The mismatch of two templates that speaks neither for nor against one unit.
+SHAPE_WEIGHT = 3.0  # Log odds for each factor of e from there.
+REGULARITY_MARGIN = 0.4  # How far the log irregularity of a few dozen intervals strays by chance.
+SAME_DISCHARGE_S = 0.0025
+
+
+def firing_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
+    """Return the log odds, from times alone, that two trains are one neuron's."""
+    both_s = np.sort(np.concatenate([first_s, second_s]))
+    window_s = crowding_window_s(both_s)
+    close, expected = crowding(first_s, second_s, window_s)
+    own_close, own_expected = np.add(crowding(first_s, first_s, window_s), crowding(second_s, second_s, window_s)) / 2
+    # Do they avoid each other as much as each avoids itself, or not at all?
+    odds = _log_poisson(close + own_close, expected + own_expected) - _log_poisson(own_close, own_expected) + expected
+    if odds < -HOPELESS or min(first_s.size, second_s.size) < 8:
+        return odds
+    apart = max(irregularity(first_s), irregularity(second_s), 0.05)
+    excess = np.log(max(irregularity(both_s), 0.05) / apart) - REGULARITY_MARGIN
+    return odds - 2 * min(first_s.size, second_s.size) * max(excess, 0)
+
+
+def shape_odds(mismatch: float) -> float:
+    """Return the log odds, from their mismatch alone, that two templates are one unit's."""
+    return -SHAPE_WEIGHT * np.log(max(mismatch, 0.005) / ALIKE)
+
+
+HOPELESS = shape_odds(0.0)  # Firing odds lower than minus this are not outweighed by any likeness.
+
+
+def _log_poisson(close: float, expected: float) -> float:
+    """Return the log likelihood of a count at its best share of `expected`, up to a constant."""
+    share = min(max((close + LEAK) / (expected + 1), LEAK), 1)
+    return float(close * np.log(share) - share * expected)
+
+
+def joined(first: Unit, second: Unit, shift_s: float) -> Unit:
+    """Return the first unit with the discharges of the second too, moved by `shift_s`."""
+    unit = first.with_discharges(
+        np.concatenate([first.times_s, second.times_s + shift_s]),
+        np.concatenate([first.amplitudes, second.amplitudes]),
+        np.concatenate([first.probabilities, second.probabilities]),
+    )
+    return unit.select(np.diff(unit.times_s, prepend=-np.inf) > SAME_DISCHARGE_S)
+
+
+def exchange(old: Sequence[Unit], new: Sequence[Unit], residual: np.ndarray, rate_hz: float) -> list[Unit]:
+    """Put `new` units in the place of `old` ones in the residual, and return them refitted."""
+    new = [replace(unit, history=None, history_times_s=None) for unit in new]
+    for sign, units in ((1, old), (-1, new)):
+        for unit in units:
+            paste(residual, unit.times_s * rate_hz - unit.anchor, sign * potentials(unit))
+    return [refit(unit, residual, rate_hz) for unit in new]

@@ -1,0 +1,60 @@
+"""Join the parts of one motor unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from emgsort.numerics.noise import median
+from emgsort.numerics.waveforms import align, subtract
+from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.refiners.identity import HOPELESS, exchange, firing_odds, joined, shape_odds
+
+MAX_MISMATCH = 0.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Merge:
+    """Join units that look alike and do not fire close together, the likeliest pair first."""
+
+    def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        kept = dict(enumerate(units))
+        pairs = [(odds, i, j) for i, j in combinations(kept, 2) if (odds := _log_odds(kept[i], kept[j])) > 0]
+        if not pairs:
+            return list(units)
+        residual, home = subtract(signal, units), list(kept)
+        for _, i, j in sorted(pairs, reverse=True):
+            i, j = home[i], home[j]
+            if i != j and _log_odds(kept[i], kept[j]) > 0:
+                kept[i] = _merged(kept[i], kept.pop(j), residual, signal.rate_hz)
+                home = [i if k == j else k for k in home]
+        return list(kept.values())
+
+
+def _nearest_templates(first: Unit, second: Unit) -> tuple[np.ndarray, np.ndarray]:
+    """Return both templates as they were when the two units were most nearly active together."""
+    if first.history is None and second.history is None:
+        return first.template, second.template
+    after = np.searchsorted(second.times_s, first.times_s)
+    gaps_s = np.abs(second.times_s.take([after - 1, after], mode="clip") - first.times_s).min(axis=0)
+    when_s = np.array([median(first.times_s[gaps_s <= gaps_s.min() + 0.3])])
+    return first.templates_at(when_s)[0], second.templates_at(when_s)[0]
+
+
+def _log_odds(first: Unit, second: Unit) -> float:
+    if min(first.times_s.size, second.times_s.size) == 0:
+        return -np.inf
+    firing = firing_odds(first.times_s, second.times_s)
+    if firing < -HOPELESS:
+        return -np.inf
+    _, mismatch = align(*_nearest_templates(first, second))
+    return firing + shape_odds(mismatch) if mismatch < MAX_MISMATCH else -np.inf
+
+
+def _merged(first: Unit, second: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
+    if first.times_s.size < second.times_s.size:
+        first, second = second, first
+    delay, _ = align(*_nearest_templates(first, second))
+    unit = joined(first, second, (first.anchor - second.anchor - delay) / rate_hz)
+    return exchange([first, second], [unit], residual, rate_hz)[0]

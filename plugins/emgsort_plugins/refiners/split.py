@@ -1,0 +1,89 @@
+"""Divide a train that holds more than one motor unit's discharges."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from emgsort.numerics.firing import LOCKED_WITHIN_S, crowding, crowding_window_s, irregularity
+from emgsort.numerics.templates import misfits, principal_directions, tamed
+from emgsort.numerics.waveforms import align, potentials, subtract
+from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.refiners.identity import exchange, firing_odds, shape_odds
+
+MIN_PART = 8
+MIN_SEPARATION_SD = 2.8  # The two halves of one Gaussian cloud lie 2.65 apart.
+DIRECTIONS = 4
+ECHO_S = 0.03
+ECHO_SHARE = 0.15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """Divide a unit whose potentials form two groups that fire independently, or that echoes itself."""
+
+    def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        residual = subtract(signal, units)
+        result = []
+        for unit in units:
+            side = _echoes(unit.times_s)
+            if side is None and _is_suspect(unit.times_s):
+                side = _best_division(unit, residual, signal.rate_hz)
+            if side is None:
+                result.append(unit)
+            else:
+                parts = [unit.with_discharges(unit.times_s[part], unit.amplitudes[part]) for part in (~side, side)]
+                result += exchange([unit], parts, residual, signal.rate_hz)
+        return result
+
+
+def _echoes(times_s: np.ndarray) -> np.ndarray | None:
+    """Return the discharges that follow another at one fixed, short lag, if there are many.
+
+    They are a satellite potential that looks like the main one. The lags of doublets scatter more.
+    """
+    intervals = np.diff(times_s, prepend=-np.inf)
+    short = np.sort(intervals[intervals < ECHO_S])
+    counts = np.searchsorted(short, short + LOCKED_WITHIN_S) - np.arange(short.size)
+    if counts.max(initial=0) < max(MIN_PART, ECHO_SHARE * times_s.size):
+        return None
+    lag_s = short[np.argmax(counts) + counts.max() // 2]
+    return np.abs(intervals - lag_s) < LOCKED_WITHIN_S
+
+
+def _is_suspect(times_s: np.ndarray) -> bool:
+    if times_s.size < 2 * MIN_PART:
+        return False
+    close, expected = crowding(times_s, times_s, crowding_window_s(times_s))
+    return close > max(5, 0.08 * expected) or irregularity(times_s) > 0.3
+
+
+def _best_division(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray | None:
+    deviations = misfits(unit, residual, rate_hz) + potentials(unit) - unit.templates_at(unit.times_s)
+    rows = tamed(deviations.reshape(len(deviations), -1))
+    rows -= rows.mean(axis=0)
+    points = rows @ principal_directions(rows[:: len(rows) // 300 + 1], DIRECTIONS)[0].T
+    best_odds, best = -1.0, None
+    for axis in range(points.shape[1]):
+        side, separation_sd = _two_means(points, points[:, axis] > 0)
+        if separation_sd > MIN_SEPARATION_SD:
+            _, mismatch = align(*(unit.template + deviations[part].mean(axis=0) for part in (side, ~side)))
+            odds = firing_odds(unit.times_s[side], unit.times_s[~side]) + shape_odds(mismatch)
+            if odds < best_odds:
+                best_odds, best = odds, side
+    return best
+
+
+def _two_means(points: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, float]:
+    """Improve a division into two groups. Return it, and how many SD lie between their means."""
+    for _ in range(8):
+        if not 3 <= np.count_nonzero(side) <= len(side) - 3:
+            return side, 0.0
+        first, second = points[side].mean(axis=0), points[~side].mean(axis=0)
+        along = (points - (first + second) / 2) @ (first - second)
+        if np.array_equal(side, side := along > 0):
+            break
+    if not MIN_PART <= np.count_nonzero(side) <= len(side) - MIN_PART:
+        return side, 0.0
+    spread = np.sqrt((along[side].var() + along[~side].var()) / 2)
+    return side, float((along[side].mean() - along[~side].mean()) / (spread + 1e-30))
