@@ -80,7 +80,7 @@ def compare(
     for i, j in np.ndindex(hits.shape):
         lags_s[i, j], _ = commonest_lag(truths[i], trains[j], max_lag_ms / 1000, 2 * tolerance_ms / 1000)
         hits[i, j] = paired(truths[i], trains[j] - lags_s[i, j], tolerance_ms / 1000).sum()
-        agreement[i, j] = hits[i, j] / max(truths[i].size + trains[j].size - hits[i, j], 1)
+        agreement[i, j] = hits[i, j] / (truths[i].size + trains[j].size - hits[i, j] or 1)
     # Under a tenth in common is chance: such a pair would only put a name on a miss.
     partner = {i: j for i, j in zip(*linear_sum_assignment(-agreement), strict=True) if agreement[i, j] >= 0.1}
     names = list(found)

@@ -7,7 +7,17 @@ import numpy as np
 from emgsort.data.result import Decomposition, MotorUnit
 
 PAUSE_S = 0.5  # A longer interval is a pause, and counts towards neither rate nor variability.
-COLUMNS = ("unit", "accepted", "reason", "n_discharges", "first_s", "last_s", "mean_rate_hz", "interval_cv", "peak_to_peak")
+COLUMNS = (
+    "unit",
+    "accepted",
+    "reason",
+    "n_discharges",
+    "first_s",
+    "last_s",
+    "mean_rate_hz",
+    "interval_cv",
+    "peak_to_peak",
+)
 
 
 def _row(unit: MotorUnit) -> list[Any]:

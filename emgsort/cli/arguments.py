@@ -8,7 +8,9 @@ from emgsort import __version__
 
 def make_parser() -> ArgumentParser:
     parser = ArgumentParser(
-        prog="emgsort", description="Decompose intramuscular EMG into motor-unit spike trains.", allow_abbrev=False
+        prog="emgsort",
+        description="Decompose intramuscular EMG into motor-unit spike trains.",
+        allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=f"emgsort {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -20,7 +22,9 @@ def make_parser() -> ArgumentParser:
         ("simulate", "write a synthetic recording with its true discharges", _simulate),
         ("plugins", "list the installed methods and stages", _plugins),
     ):
-        add_arguments(commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False))
+        add_arguments(
+            commands.add_parser(name, help=summary, description=summary.capitalize() + ".", allow_abbrev=False)
+        )
     return parser
 
 
@@ -37,7 +41,9 @@ def _overwrite(parser: ArgumentParser) -> None:
 
 
 def _settings(parser: ArgumentParser, example: str) -> None:
-    parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help=f"such as {example}; repeatable")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help=f"such as {example}; repeatable"
+    )
     parser.add_argument("--config", type=Path, metavar="FILE.toml", help="the same settings in a file; --set wins")
 
 

@@ -23,7 +23,9 @@ def run(arguments: Namespace) -> int:
     )
     if arguments.json:
         units = [{**asdict(match), "accuracy": match.accuracy} for match in comparison.matches]
-        print(json.dumps({"accuracy": comparison.accuracy, "units": units, "unmatched": comparison.unmatched}, indent=1))
+        print(
+            json.dumps({"accuracy": comparison.accuracy, "units": units, "unmatched": comparison.unmatched}, indent=1)
+        )
     else:
         print_comparison(comparison)
     return 0

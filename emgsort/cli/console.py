@@ -25,7 +25,10 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def logging_to_stderr() -> Iterator[None]:
-    handler, loggers = _Warnings(logging.WARNING), [logging.getLogger(name) for name in ("emgsort", "emgsort_plugins")]
+    handler, loggers = (
+        _Warnings(logging.WARNING),
+        [logging.getLogger(name) for name in ("emgsort", "emgsort_plugins")],
+    )
     for logger in loggers:
         logger.addHandler(handler)
     try:

@@ -94,10 +94,17 @@ def _print_units(result: Decomposition) -> None:
     table = unit_table(result)
 
     def column(name: str, layout: str) -> list[str]:
-        return [format(value, layout) if math.isfinite(value) else "-" for value in table.get(name, [math.nan] * len(result.units))]
+        return [
+            format(value, layout) if math.isfinite(value) else "-"
+            for value in table.get(name, [math.nan] * len(result.units))
+        ]
 
     verdicts = ["accepted" if unit.accepted else f"doubtful: {unit.reason}" for unit in result.units]
-    figures = [column("mean_rate_hz", ".1f"), column("interval_cv", ".2f"), column("estimated_accuracy", ".0%")]
+    figures = [
+        column("mean_rate_hz", ".1f"),
+        column("interval_cv", ".2f"),
+        column("estimated_accuracy", ".0%"),
+    ]
     if result.units:
         rows = zip(table["unit"], table["n_discharges"], *figures, verdicts, strict=True)
         print_table(["unit", "discharges", "rate Hz", "CV", "est. accuracy", "verdict"], rows, text_columns=(5,))

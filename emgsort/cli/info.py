@@ -30,7 +30,12 @@ def run(arguments: Namespace) -> int:
     ]
     duration_s = sum(max(channel.duration_s for channel in segment) for segment in recording.segments)
     if arguments.json:
-        summary = {"channels": channels, "n_segments": len(recording.segments), "duration_s": duration_s, "notes": notes}
+        summary = {
+            "channels": channels,
+            "n_segments": len(recording.segments),
+            "duration_s": duration_s,
+            "notes": notes,
+        }
         print(json.dumps(summary, indent=1, default=lambda number: number.item()))
         return 0
     several = f" in {len(recording.segments)} segments; the first has" if len(recording.segments) > 1 else ""
@@ -39,7 +44,11 @@ def run(arguments: Namespace) -> int:
         [number, *(f"{value:g}" if isinstance(value, float) else value for value in channel.values())]
         for number, channel in enumerate(channels, 1)
     ]
-    print_table(["", "name", "rate Hz", "unit", "samples", "start s", "duration s", "role"], rows, text_columns=(1, 3, 7))
+    print_table(
+        ["", "name", "rate Hz", "unit", "samples", "start s", "duration s", "role"],
+        rows,
+        text_columns=(1, 3, 7),
+    )
     for note in notes:
         say(f"note: {note}")
     return 0

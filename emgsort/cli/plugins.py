@@ -45,7 +45,8 @@ def _describe(kind: str, name: str, offer: Offer, clash: bool) -> dict[str, Any]
         entry["summary"] = method.summary
         entry["parameters"] = {key: {**declared[key], "default": getattr(method, key)} for key in NUMBERS}
         entry["stages"] = {
-            role: [step.name for step in ([value] if isinstance(value, Step) else value)] for role, value in steps.items()
+            role: [step.name for step in ([value] if isinstance(value, Step) else value)]
+            for role, value in steps.items()
         }
     else:
         entry["summary"] = (inspect.getdoc(offer.stage) or "").partition("\n")[0]

@@ -22,7 +22,9 @@ def gather(arguments: Namespace) -> dict[str, Any]:
                 "width = 12, with decimal points and straight quotes."
             ) from None
         for name, table in tables.items():
-            settings |= {f"{name}.{key}": value for key, value in table.items()} if isinstance(table, dict) else {name: table}
+            settings |= (
+                {f"{name}.{key}": value for key, value in table.items()} if isinstance(table, dict) else {name: table}
+            )
     for assignment in arguments.set:
         name, equals, value = assignment.partition("=")
         if not equals:

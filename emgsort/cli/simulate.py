@@ -19,6 +19,8 @@ def run(arguments: Namespace) -> int:
     settings = gather(arguments) | {name: value for name, value in flags.items() if value is not None}
     simulation = simulate(Scenario(**check_parameters(Scenario, "scenario", settings)), seed=arguments.seed)
     header = simulation.save(arguments.output, overwrite=arguments.overwrite)
-    print(printable(f"Wrote {header} with {len(simulation.trains)} units, of which {len(simulation.scored)} are scored."))
+    print(
+        printable(f"Wrote {header} with {len(simulation.trains)} units, of which {len(simulation.scored)} are scored.")
+    )
     print(printable(f"The true discharges are in {header.with_suffix('.truth.csv')}"))
     return 0

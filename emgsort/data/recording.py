@@ -12,7 +12,12 @@ from emgsort.errors import InputError
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 _SPELLINGS = {
     spelling: symbol
-    for symbol, prefixes in {"V": [""], "mV": ["m", "milli"], "uV": ["u", "micro"], "nV": ["n", "nano"]}.items()
+    for symbol, prefixes in {
+        "V": [""],
+        "mV": ["m", "milli"],
+        "uV": ["u", "micro"],
+        "nV": ["n", "nano"],
+    }.items()
     for spelling in (prefix + name for prefix in prefixes for name in ("v", "volt", "volts"))
 }
 
@@ -114,7 +119,7 @@ class Recording:
                 "Give real numbers shaped (samples,) or (samples, channels)."
             )
         if isinstance(traces, np.ma.MaskedArray):
-            array = traces.astype(float).filled(np.nan)
+            array = np.where(np.ma.getmaskarray(traces), np.nan, array)
         columns = array[:, None] if array.ndim == 1 else array
         if 0 < len(columns) < columns.shape[1]:
             raise InputError(f"The array is shaped {array.shape}, with more channels than samples. Transpose it.")

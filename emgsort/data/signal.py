@@ -16,11 +16,15 @@ class Signal:
     rate_hz : float
     valid : (n_samples,) bool array
         False where the signal is left out. The traces hold filler there.
+    time_scale : float
+        Real seconds to one of this signal's; see `Method`. Only what is not physiology, such as
+        the frequency of the mains, needs it.
     """
 
     traces: np.ndarray
     rate_hz: float
     valid: np.ndarray
+    time_scale: float = 1.0
 
     def __post_init__(self) -> None:
         if self.traces.ndim != 2 or self.valid.shape != self.traces.shape[:1]:

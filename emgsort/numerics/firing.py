@@ -57,6 +57,18 @@ def interval_density(ratios: np.ndarray) -> np.ndarray:
     return (1 - doubt) * (0.97 * seen + 0.03 * missed) + doubt * chance
 
 
+def expected_rates_hz(times_s: np.ndarray) -> np.ndarray:
+    """Return the rate at which a train was due to fire at each of its discharges, given their neighbours."""
+    if times_s.size <= 8:
+        return np.full(times_s.size, 1 / USUAL_INTERVAL_S)
+    typical = typical_intervals(times_s)
+    ratios = np.diff(times_s) / typical
+    density = interval_density(ratios)
+    before, after = np.append(np.inf, ratios), np.append(ratios, np.inf)
+    first, second, both = (np.interp(x, RATIOS, density) for x in (before, after, before + after))
+    return first * second / both / np.append(typical, typical[-1])
+
+
 def crowding_window_s(times_s: np.ndarray) -> float:
     """Return how soon after a discharge the next would be too early, if this train were one neuron's."""
     typical_s = median(np.diff(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
@@ -87,12 +99,16 @@ def crowding(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tupl
     return close, far * (window_s - DOUBLET_S) / (FAR_S - window_s)
 
 
+def without_doublets(times_s: np.ndarray) -> np.ndarray:
+    return np.concatenate([times_s[:1], times_s[1:][np.diff(times_s) > DOUBLET_S]])
+
+
 def irregularity(times_s: np.ndarray) -> float:
     """Return the median size of the log ratio of successive intervals, doublets apart.
 
     It is near the interval CV for a steady train, ignores ramps and pauses, and is 1.1 for a Poisson train.
     """
-    intervals = np.diff(times_s[np.diff(times_s, prepend=-np.inf) > DOUBLET_S])
+    intervals = np.diff(without_doublets(times_s))
     return median(np.abs(np.diff(np.log(intervals)))) if intervals.size > 1 else 1.1
 
 

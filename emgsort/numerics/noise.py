@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+MAINS_HZ = (50.0, 60.0)
 MAD_TO_SD = 1.4826
 EPOCH_S = 0.5  # Long enough to hold a discharge of any active unit, short enough to follow a ramp.
 
@@ -21,7 +22,7 @@ def median(values: np.ndarray) -> float:
 
 
 def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.ndarray:
-    """Return the mean square over channels, smoothed along time: (..., n_samples, n_channels) loses its last axis."""
+    """Return the mean square over the channels of (..., n_samples, n_channels), smoothed along time."""
     power = np.einsum("...c,...c->...", traces, traces) / traces.shape[-1]
     width = samples(width_ms, rate_hz) // 2 * 2 + 1
     return np.maximum(uniform_filter1d(power, width, axis=-1, mode="constant"), 0)

@@ -11,16 +11,27 @@ from emgsort.numerics.waveforms import cut, paste, potentials, reframe
 
 REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
 DISCHARGES_PER_KNOT = 20
+DRIFT_MARGIN = 2.0  # A change of shape is followed once its power is this many times its error.
 MAX_MODES = 3
-EDGE = 1.5
-FLOOR = 0.002
-AMP_MIN = 0.05
-DRIFT_C = 2.0
+MODE_MARGIN = 1.5  # How far above what pure noise reaches a mode must lie.
+TAME = 0.8  # The share of discharges that count as unspoilt by overlaps.
+MIN_VARIABILITY = 0.002  # As a share of the template's own power.
+AMPLITUDE_SD_RANGE = (0.05, 0.2)
 
 
 def misfits(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray:
     """Return the residual under each discharge, (n_discharges, n_samples, n_channels)."""
     return cut(residual, unit.times_s * rate_hz - unit.anchor, len(unit.template))
+
+
+def noise_at(unit: Unit, noise: np.ndarray, rate_hz: float) -> float:
+    """Return the usual noise variance at a unit's discharges, given that at each sample."""
+    return median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip"))
+
+
+def size_sd(unit: Unit, noise: np.ndarray, rate_hz: float) -> float:
+    """Return a template's length as a vector, in SD of white noise: the signal-to-noise ratio of its matched filter."""
+    return float(np.sqrt(np.sum(unit.template**2) / noise_at(unit, noise, rate_hz)))
 
 
 def reframed(unit: Unit, first: int, length: int) -> Unit:
@@ -80,7 +91,7 @@ def _average(unit: Unit, waves: np.ndarray, weights: np.ndarray, level: np.ndarr
     changes = sums.reshape(n_knots, *mean.shape) / total[:, :, None]
     error = level * (nearness**2 @ weights**2) / total**2
     power = envelope(changes, rate_hz, width_ms=1.5).mean(axis=0) + 1e-30
-    trust = np.clip(1 - DRIFT_C * error / power, 0, 1)[:, :, None]
+    trust = np.clip(1 - DRIFT_MARGIN * error / power, 0, 1)[:, :, None]
     history = (template + trust * changes).astype(np.float32)
     times_s = nearness @ unit.times_s / nearness.sum(axis=1)
     return replace(unit, template=template, history=history, history_times_s=times_s)
@@ -118,17 +129,17 @@ class Variability:
 def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
     """Measure a unit's variability from the residual, given the noise variance at each sample."""
     count = unit.times_s.size
-    floor = (FLOOR + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, width_ms=1.5)
+    floor = (MIN_VARIABILITY + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, width_ms=1.5)
     if count < 12:
         return Variability(np.zeros((0, *unit.template.shape), dtype=np.float32), floor, 0.12)
     unit = unit.select(np.arange(0, count, count // 150 + 1))
-    level = median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip"))
+    level = noise_at(unit, noise, rate_hz)
     misfit = misfits(unit, residual, rate_hz)
     rows, flat = misfit.reshape(len(misfit), -1), unit.template.ravel()
     energy = float(flat @ flat) + 1e-30
     resizes = rows @ flat / energy
     spread = (MAD_TO_SD * median(np.abs(unit.amplitudes + resizes - 1))) ** 2 - level / energy
-    amplitude_sd = float(np.sqrt(np.clip(spread, AMP_MIN**2, 0.2**2)))
+    amplitude_sd = float(np.clip(np.sqrt(max(spread, 0)), *AMPLITUDE_SD_RANGE))
     modes, rest = _modes(rows - np.outer(resizes, flat), level)
     power = _column_medians(envelope(rest.reshape(misfit.shape), rate_hz, width_ms=1.5))
     variance = np.maximum(1.2 * power - 1.2 * level, 0) + floor
@@ -138,7 +149,7 @@ def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: fl
 def tamed(rows: np.ndarray) -> np.ndarray:
     """Scale down the largest rows, which an overlap has spoilt more often than not."""
     energy = np.sum(rows**2, axis=1) + 1e-30
-    return rows * np.sqrt(np.minimum(1, np.sort(energy)[int(0.7 * len(rows))] / energy))[:, None]
+    return rows * np.sqrt(np.minimum(1, np.sort(energy)[int(TAME * len(rows))] / energy))[:, None]
 
 
 def principal_directions(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -154,7 +165,7 @@ def _modes(rows: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     count, size = rows.shape
     directions, values = principal_directions(tamed(rows), MAX_MODES)
     # Pure noise reaches the Marchenko-Pastur edge.
-    edge = EDGE * max(noise, median(np.sum(rows**2, axis=1)) / size / 2) * (1 + np.sqrt(size / count)) ** 2
+    edge = MODE_MARGIN * max(noise, median(np.sum(rows**2, axis=1)) / size / 2) * (1 + np.sqrt(size / count)) ** 2
     directions, values = directions[values > edge], values[values > edge]
     modes = directions * np.sqrt(values - edge / 2)[:, None]
     return modes.astype(np.float32), rows - rows @ directions.T @ directions

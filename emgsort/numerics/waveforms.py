@@ -7,7 +7,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import inner, kernel
 
 HALF_TAPS = 8  # Interpolation is then good to 1 % up to 0.4 of the sampling rate.
 PHASES = 256
@@ -22,7 +22,7 @@ def _sinc_table() -> np.ndarray:
 TAPS = _sinc_table()
 
 
-@kernel
+@inner
 def add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: float) -> None:
     """Add `scale * source[i]` to `target[i + offset]` wherever both exist."""
     first, stop = max(0, -offset), min(source.size, target.size - offset)

@@ -1,6 +1,5 @@
 """The function that does it all."""
 
-import itertools
 import logging
 import os
 import platform
@@ -19,7 +18,7 @@ from emgsort.pipeline import findings
 from emgsort.pipeline.rounds import Outcome, in_real_time, run_plan
 from emgsort.pipeline.selection import select
 from emgsort.pipeline.sources import fingerprint, to_recording
-from emgsort.pipeline.timeline import Timeline, to_signal, usable_channels
+from emgsort.pipeline.timeline import Timeline, channel_faults, to_signal
 from emgsort.stages.method import Method
 from emgsort.stages.plan import ROLES, Plan, group_settings, make_plan
 from emgsort.stages.protocols import Context
@@ -81,17 +80,16 @@ def decompose(
     timeline = Timeline(selection.emg, start_s, stop_s)
 
     traces = timeline.read()
-    usable = usable_channels(traces)
-    flat = [channel for channel, use in zip(selection.emg[0], usable, strict=True) if not use]
-    kept = [channel for channel in selection.emg[0] if channel not in flat] or flat
-    raw = to_signal(traces[:, usable] if usable.any() else traces, timeline.rate_hz)
+    faults = channel_faults(traces)
+    usable = [i for i in range(traces.shape[1]) if i not in faults]
+    kept = [selection.emg[0][i] for i in usable or [0]]
+    raw = to_signal(traces[:, usable or [0]], timeline.rate_hz)
 
-    time_scale, rounds = plan.method.time_scale, plan.method.rounds + plan.method.closing_rounds
-    done, report = itertools.count(1), progress or (lambda share: None)
+    time_scale = plan.method.time_scale
     # The matrices are small: BLAS threads only slow them, and would make sums depend on the core count.
     with threadpool_limits(1):
-        if usable.any() and raw.valid.any():
-            outcome = in_real_time(run_plan(plan, raw, context, lambda: report(next(done) / rounds)), time_scale)
+        if usable and raw.valid.any():
+            outcome = in_real_time(run_plan(plan, raw, context, progress or (lambda share: None)), time_scale)
         else:
             outcome = Outcome(raw, [], "the input has no channel with a signal")
         units = findings.motor_units(outcome, raw, timeline, time_scale)
@@ -99,7 +97,8 @@ def decompose(
     segments, times_s, inside = timeline.locate(findings.unassigned_times(outcome.signal, residual, time_scale))
     left_out = timeline.left_out(outcome.signal)
 
-    warnings = [*recording.warnings, *_warnings([channel.name for channel in flat], left_out, outcome)]
+    dropped = [f"Channel {selection.emg[0][i].name} {fault}, and was left out." for i, fault in faults.items()]
+    warnings = [*recording.warnings, *dropped, *_warnings(left_out, outcome)]
     for warning in warnings:
         logger.warning(warning)
     return Decomposition(
@@ -130,8 +129,8 @@ def _context(seed: int, jobs: int | None) -> Context:
     return Context(rng=np.random.default_rng(seed), jobs=int(jobs))
 
 
-def _warnings(flat: list[str], left_out: list[Span], outcome: Outcome) -> list[str]:
-    warnings = [f"Channel {name} is flat or mostly missing, and was left out." for name in flat]
+def _warnings(left_out: list[Span], outcome: Outcome) -> list[str]:
+    warnings = []
     if left_out:
         total_s = sum(span.stop_s - span.start_s for span in left_out)
         places = ", ".join(f"{span.start_s:.3f} to {span.stop_s:.3f} s" for span in left_out[:3])

@@ -40,7 +40,7 @@ def unfiltered_muaps(raw: Signal, units: Sequence[Unit], time_scale: float) -> l
 def _robust_mean(waves: np.ndarray) -> np.ndarray:
     """Average waveforms, giving little weight to those that an artefact struck."""
     centred = waves - waves.mean(axis=1, keepdims=True)
-    distance = np.sum((centred - centred.mean(axis=0)) ** 2, axis=(1, 2), dtype=float) + 1e-300
+    distance = np.sum(np.square(centred - centred.mean(axis=0), dtype=float), axis=(1, 2)) + 1e-300
     weights = np.minimum(1, 2 * np.median(distance) / distance)
     return np.tensordot(weights / weights.sum(), centred, axes=1).astype(np.float32)
 
@@ -49,7 +49,8 @@ def motor_units(outcome: Outcome, raw: Signal, timeline: Timeline, time_scale: f
     """Number the units from 1, accepted ones first and the larger first, on the recording's clock."""
     inside = [unit.select(timeline.locate(unit.times_s)[2]) for unit in outcome.units]
     units = sorted(
-        (unit for unit in inside if unit.times_s.size), key=lambda unit: (not unit.accepted, -np.sum(unit.template**2))
+        (unit for unit in inside if unit.times_s.size),
+        key=lambda unit: (not unit.accepted, -np.sum(unit.template**2)),
     )
     result = []
     for number, (unit, muap) in enumerate(zip(units, unfiltered_muaps(raw, units, time_scale), strict=True), 1):
@@ -121,6 +122,8 @@ def _on_clock(timeline: Timeline, times_s: np.ndarray, columns: list[np.ndarray]
 def _busiest_start_s(units: Sequence[Unit], duration_s: float) -> float:
     """Return the start of a close-up in which the most units fire."""
     starts_s = np.arange(0, max(duration_s - CLOSE_UP_S, 1e-3), CLOSE_UP_S)
-    firing = sum((np.diff(np.searchsorted(unit.times_s, [starts_s, starts_s + CLOSE_UP_S]), axis=0)[0] > 0) for unit in units)
+    firing = sum(
+        (np.diff(np.searchsorted(unit.times_s, [starts_s, starts_s + CLOSE_UP_S]), axis=0)[0] > 0) for unit in units
+    )
     busiest = starts_s[firing == np.max(firing)] if units else starts_s
     return float(busiest[len(busiest) // 2])

@@ -3,10 +3,15 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
+from emgsort.numerics.waveforms import subtract
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import AdaptivePreprocessor, Context
+
+SETTLED = 0.02  # The search ends with a round that adds no unit, and explains less than this of the residual.
 
 
 @dataclass(frozen=True)
@@ -18,40 +23,59 @@ class Outcome:
     empty_because: str = ""
 
 
-def run_plan(plan: Plan, signal: Signal, context: Context, on_round: Callable[[], None]) -> Outcome:
-    method = plan.method
-    (segmenter_name, segmenter), = plan.stages["segmenter"]
-    (classifier_name, classifier), = plan.stages["classifier"]
-    (resolver_name, resolver), = plan.stages["resolver"]
+class _NothingFound(Exception):
+    """A stage came up empty. The message says which."""
 
-    signal = replace(signal, rate_hz=signal.rate_hz * method.time_scale)
-    for _, preprocessor in plan.stages["preprocessors"]:
+
+def run_plan(plan: Plan, signal: Signal, context: Context, progress: Callable[[float], None]) -> Outcome:
+    method, units = plan.method, list[Unit]()
+    signal = replace(signal, rate_hz=signal.rate_hz * method.time_scale, time_scale=method.time_scale)
+    preprocessors = [stage for _, stage in plan.stages["preprocessors"]]
+    for preprocessor in preprocessors:
         signal = preprocessor.apply(signal)
-
-    units: list[Unit] = []
-    for number in range(method.rounds + method.closing_rounds):
-        discovering = number < method.rounds
-        context = replace(context, closing=not discovering)
-        activity = segmenter.segment(signal)
-        if len(activity.intervals) == 0:
-            return Outcome(signal, [], f"the segmenter {segmenter_name} found no activity above the noise")
-        if discovering:
-            units = classifier.classify(signal, activity, units, context)
-            if not units:
-                return Outcome(signal, [], f"the classifier {classifier_name} found no potential that repeats")
-        units = [unit for unit in resolver.resolve(signal, activity, units, context) if unit.times_s.size]
-        if not units:
-            return Outcome(signal, [], f"the resolver {resolver_name} found no discharge of any template")
-        for name, refiner in plan.stages["refiners" if discovering else "closing_refiners"]:
-            units = refiner.refine(signal, activity, units, context)
-            if not units:
-                return Outcome(signal, [], f"the refiner {name} kept none of the proposed units")
-        if discovering:
-            for _, preprocessor in plan.stages["preprocessors"]:
+    total = method.rounds + method.closing_rounds
+    try:
+        for number in range(method.rounds):
+            before, units = units, _round(plan, signal, units, context)
+            settled = len(units) <= len(before) and _left(signal, units) > (1 - SETTLED) * _left(signal, before)
+            for preprocessor in preprocessors:
                 if isinstance(preprocessor, AdaptivePreprocessor):
                     signal, units = preprocessor.adapt(signal, units)
-        on_round()
+            progress((number + 1) / total)
+            if settled:
+                break
+        for number in range(method.rounds, total):
+            units = _round(plan, signal, units, replace(context, closing=True))
+            progress((number + 1) / total)
+    except _NothingFound as reason:
+        return Outcome(signal, [], str(reason))
     return Outcome(signal, units)
+
+
+def _round(plan: Plan, signal: Signal, units: list[Unit], context: Context) -> list[Unit]:
+    [(name, segmenter)] = plan.stages["segmenter"]
+    activity = segmenter.segment(signal)
+    _require(len(activity.intervals), f"the segmenter {name} found no activity above the noise")
+    if not context.closing:
+        [(name, classifier)] = plan.stages["classifier"]
+        units = classifier.classify(signal, activity, units, context)
+        _require(len(units), f"the classifier {name} found no potential that repeats")
+    [(name, resolver)] = plan.stages["resolver"]
+    units = [unit for unit in resolver.resolve(signal, activity, units, context) if unit.times_s.size]
+    _require(len(units), f"the resolver {name} found no discharge of any template")
+    for name, refiner in plan.stages["closing_refiners" if context.closing else "refiners"]:
+        units = refiner.refine(signal, activity, units, context)
+        _require(len(units), f"the refiner {name} kept none of the proposed units")
+    return units
+
+
+def _require(count: int, otherwise: str) -> None:
+    if count == 0:
+        raise _NothingFound(otherwise)
+
+
+def _left(signal: Signal, units: list[Unit]) -> float:
+    return float(np.sum(np.square(subtract(signal, units), dtype=float)))
 
 
 def in_real_time(outcome: Outcome, time_scale: float) -> Outcome:
@@ -64,4 +88,5 @@ def in_real_time(outcome: Outcome, time_scale: float) -> Outcome:
         )
         for unit in outcome.units
     ]
-    return replace(outcome, signal=replace(outcome.signal, rate_hz=outcome.signal.rate_hz / time_scale), units=units)
+    signal = replace(outcome.signal, rate_hz=outcome.signal.rate_hz / time_scale, time_scale=1.0)
+    return replace(outcome, signal=signal, units=units)

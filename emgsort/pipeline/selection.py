@@ -14,7 +14,8 @@ MAX_CHANNELS = 64
 _UNCALIBRATED = ("", "counts", "adu", "au", "a.u.", "dimensionless")
 _FORCE = re.compile(r"force|torque|load.?cell|dynamo|(?<![a-z])mvc", re.IGNORECASE)
 _OTHER = re.compile(
-    r"angle|position|trigger|marker|target|gonio|(?<![a-z])(ttl|sync|stim|aux|acc|gyro|e[ckeo]g)(?![a-z])", re.IGNORECASE
+    r"angle|position|trigger|marker|target|gonio|(?<![a-z])(ttl|sync|stim|aux|acc|gyro|e[ckeo]g)(?![a-z])",
+    re.IGNORECASE,
 )
 
 
@@ -49,7 +50,9 @@ def select(recording: Recording, names: Sequence[str | int] | None, force: str |
         _check(group, emg[0][0].rate_hz)
     return Selection(
         emg=emg,
-        auxiliary=[[one for one in segment if one not in group] for segment, group in zip(recording.segments, emg, strict=True)],
+        auxiliary=[
+            [one for one in segment if one not in group] for segment, group in zip(recording.segments, emg, strict=True)
+        ],
         force=None if force_index is None else channels[force_index].name,
     )
 
@@ -97,7 +100,9 @@ def _likely_emg(channels: Sequence[Channel], force_index: int | None) -> list[in
     fast = [i for i in unclaimed if channels[i].rate_hz >= 0.99 * MIN_RATE_HZ]
     chosen = [i for i in fast if i in named] or fast or unclaimed
     if not chosen or (fast and len({channels[i].rate_hz for i in chosen}) > 1):
-        raise InputError(f"It is not clear which channels are EMG. Name them with --channels, out of: {listing(channels)}.")
+        raise InputError(
+            f"It is not clear which channels are EMG. Name them with --channels, out of: {listing(channels)}."
+        )
     return chosen
 
 

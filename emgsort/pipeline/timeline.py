@@ -22,7 +22,11 @@ class Timeline:
         self.channels = segments
         self.rate_hz = segments[0][0].rate_hz
         self.extents = [
-            Span(number, group[0].t_start_s, group[0].t_start_s + min(one.n_samples for one in group) / self.rate_hz)
+            Span(
+                number,
+                group[0].t_start_s,
+                group[0].t_start_s + min(one.n_samples for one in group) / self.rate_hz,
+            )
             for number, group in enumerate(segments)
         ]
         self.spans = self._chosen(-math.inf if start_s is None else start_s, math.inf if stop_s is None else stop_s)
@@ -45,10 +49,17 @@ class Timeline:
         spans = []
         for whole in self.extents:
             first, stop = (
-                self._samples(min(max(time_s, whole.start_s), whole.stop_s) - whole.start_s) for time_s in (start_s, stop_s)
+                self._samples(min(max(time_s, whole.start_s), whole.stop_s) - whole.start_s)
+                for time_s in (start_s, stop_s)
             )
             if first < stop:
-                spans.append(Span(whole.segment, whole.start_s + first / self.rate_hz, whole.start_s + stop / self.rate_hz))
+                spans.append(
+                    Span(
+                        whole.segment,
+                        whole.start_s + first / self.rate_hz,
+                        whole.start_s + stop / self.rate_hz,
+                    )
+                )
         duration_s = sum(span.stop_s - span.start_s for span in spans)
         if duration_s < MIN_DURATION_S - 1e-9:
             whole_range = f"{self.extents[0].start_s:g} to {self.extents[-1].stop_s:g} s"
@@ -88,12 +99,22 @@ class Timeline:
         return stretches
 
 
-def usable_channels(traces: np.ndarray) -> np.ndarray:
-    """Return which channels vary, and have at least half as many values as the fullest one."""
+def channel_faults(traces: np.ndarray) -> dict[int, str]:
+    """Return, by column, why a channel is of no use."""
     finite = np.isfinite(traces)
-    varies = np.max(traces, axis=0, where=finite, initial=-np.inf) > np.min(traces, axis=0, where=finite, initial=np.inf)
-    counts = finite.sum(axis=0) * varies
-    return varies & (2 * counts >= counts.max())
+    highest = np.max(traces, axis=0, where=finite, initial=-np.inf)
+    counts = finite.sum(axis=0) * (highest > np.min(traces, axis=0, where=finite, initial=np.inf))
+    faults = {i: "is flat or mostly missing" for i, count in enumerate(counts) if 2 * count <= counts.max()}
+    rest = [i for i in range(traces.shape[1]) if i not in faults]
+    # A copy or a sum of other channels has no noise of its own, which would make all noise look too low.
+    rows = traces[:: len(traces) // 20_000 + 1, rest]
+    rows = rows[np.isfinite(rows).all(axis=1)]
+    if len(rest) > 1 and len(rows) > 10 * len(rest):
+        rows = rows - rows.mean(axis=0)
+        own = np.abs(np.diag(np.linalg.qr(rows, mode="r")))
+        copies = own < 1e-6 * np.linalg.norm(rows, axis=0)
+        faults |= {rest[i]: "only repeats other channels" for i in np.flatnonzero(copies)}
+    return faults
 
 
 def to_signal(traces: np.ndarray, rate_hz: float) -> Signal:

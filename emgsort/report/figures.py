@@ -37,7 +37,11 @@ def _stack(heights_in: Sequence[float]) -> tuple[Figure, list[Axes]]:
     figure = Figure(figsize=(WIDTH_IN, height_in))
     margins = {"left": 0.075, "right": 0.99, "bottom": 0.45 / height_in, "top": 1 - 0.2 / height_in}
     axes = figure.subplots(
-        len(heights_in), squeeze=False, sharex=True, height_ratios=heights_in, gridspec_kw={**margins, "hspace": 0.08}
+        len(heights_in),
+        squeeze=False,
+        sharex=True,
+        height_ratios=heights_in,
+        gridspec_kw={**margins, "hspace": 0.08},
     )[:, 0]
     axes[-1].set_xlabel("Time (s)")
     return figure, list(axes)
@@ -65,7 +69,14 @@ def timeline(result: Decomposition) -> Figure:
     _strokes(axes[1], times_s, overview[:, 4], overview[:, 5], color="#222222", linewidth=0.7, label="residual")
     if len(result.unassigned):
         marks_s = page_times(result, result.unassigned[:, 0], result.unassigned[:, 1])
-        axes[1].plot(marks_s, np.full(marks_s.size, overview[:, 3].max()), "v", color=PALETTE[1], ms=4, label="unassigned")
+        axes[1].plot(
+            marks_s,
+            np.full(marks_s.size, overview[:, 3].max()),
+            "v",
+            color=PALETTE[1],
+            ms=4,
+            label="unassigned",
+        )
     for number, span in enumerate(result.left_out[:200]):
         edges_s = page_times(result, span.segment, np.array([span.start_s, span.stop_s]))
         axes[1].axvspan(*edges_s, color=PALETTE[4], alpha=0.35, label=None if number else "left out")
@@ -131,7 +142,12 @@ def muaps(result: Decomposition, units: Sequence[MotorUnit]) -> Figure:
             y = top - 0.9 + 0.72 * (values[shown, channel] - low) / ((high - low) or 1)
             axis.plot(x, y, color=colour(unit), linewidth=0.8 if rank else 1.4, alpha=0.45 if rank else 1)
         axis.text(left + 0.04, top - 0.13, str(unit.id), color=colour(unit), weight="bold", size=11)
-        axis.text(left + 0.94, top - 0.13, f"{readable(sizes.max())} {result.channel_units[largest[0]][:12]}", ha="right")
+        axis.text(
+            left + 0.94,
+            top - 0.13,
+            f"{readable(sizes.max())} {result.channel_units[largest[0]][:12]}",
+            ha="right",
+        )
     if units:
         bar = 0.9 * 0.2 * (times_ms[-1] - times_ms[0]) / np.ptp(times_ms[shown])
         axis.plot([0.04, 0.04 + bar / 2], [-0.96, -0.96], color="#222222")

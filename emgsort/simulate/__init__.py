@@ -58,7 +58,9 @@ class Simulation:
             Channel.from_values(column, self.scenario.rate_hz, name=f"EMG{number}", unit="mV")
             for number, column in enumerate(self.traces.T, 1)
         ]
-        return Recording(segments=[[*emg, Channel.from_values(self.force, firing.FORCE_RATE_HZ, name="Force", unit="%MVC")]])
+        return Recording(
+            segments=[[*emg, Channel.from_values(self.force, firing.FORCE_RATE_HZ, name="Force", unit="%MVC")]]
+        )
 
     def save(self, record: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a WFDB record and `NAME.truth.csv`, given its path without suffix. Return the header's path."""

@@ -14,7 +14,11 @@ FULL_SCALE = 30_000
 
 
 def write_record(
-    record: Path, recording: Recording, trains: Mapping[int, np.ndarray], scored: Sequence[int], overwrite: bool
+    record: Path,
+    recording: Recording,
+    trains: Mapping[int, np.ndarray],
+    scored: Sequence[int],
+    overwrite: bool,
 ) -> Path:
     name = record.name.removesuffix(".hea")
     if not re.fullmatch(r"[\w.-]+", name):
@@ -39,7 +43,10 @@ def write_record(
     try:
         record.parent.mkdir(parents=True, exist_ok=True)
         counts.tofile(data)
-        write_csv(truth, {"time_s": [t for t, _ in events], "unit": units, "scored": [int(u in scored) for u in units]})
+        write_csv(
+            truth,
+            {"time_s": [t for t, _ in events], "unit": units, "scored": [int(u in scored) for u in units]},
+        )
         header.write_text("\n".join([*lines, "# simulated by emgsort", ""]), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Cannot write {record}: {error.strerror}. Choose a writable place with room.") from error

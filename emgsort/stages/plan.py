@@ -60,7 +60,11 @@ def make_plan(method: str | Method, settings: Mapping[str, object], registry: Re
         steps = getattr(recipe, role)
         stages[role] = []
         for step in [steps] if isinstance(steps, Step) else steps:
-            given = {**step.parameters, **grouped.get(step.name, {}), **(grouped.get(role, {}) if role == kind else {})}
+            given = {
+                **step.parameters,
+                **grouped.get(step.name, {}),
+                **(grouped.get(role, {}) if role == kind else {}),
+            }
             stages[role].append((step.name, registry.build(kind, step.name, given)))
             addresses |= dict.fromkeys([step.name, role] if role == kind else [step.name])
     for stage in grouped:

@@ -62,23 +62,17 @@ class Segmenter(Protocol):
 
 
 class Classifier(Protocol):
-    def classify(
-        self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context
-    ) -> list[Unit]:
+    def classify(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         """Return the units so far and any new ones, each with the discharges that are sure."""
 
 
 class Resolver(Protocol):
-    def resolve(
-        self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context
-    ) -> list[Unit]:
+    def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         """Return the same units in the same order, with all their discharges, overlapped ones too."""
 
 
 class Refiner(Protocol):
-    def refine(
-        self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context
-    ) -> list[Unit]:
+    def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         """Return better units: refitted, merged, split, dropped, completed or judged."""
 
 

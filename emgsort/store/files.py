@@ -63,7 +63,9 @@ def read_files(folder: Path) -> Decomposition:
     run = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
     version = dict(run).pop("format_version")
     if version != FORMAT_VERSION:
-        raise InputError(f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort.")
+        raise InputError(
+            f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort."
+        )
     description, spikes = run["result"], _read_spikes(folder / "spikes.csv")
     templates, signals = _read_arrays(folder / "templates.npz"), _read_arrays(folder / "signals.npz")
     units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]
@@ -100,9 +102,15 @@ def _read_spikes(path: Path) -> np.ndarray:
 
 def _unit(entry: dict[str, Any], spikes: np.ndarray, templates: dict[str, np.ndarray]) -> MotorUnit:
     if len(spikes) != entry["n_discharges"]:
-        raise ValueError(f"spikes.csv has {len(spikes)} of the {entry['n_discharges']} discharges of unit {entry['id']}")
+        raise ValueError(
+            f"spikes.csv has {len(spikes)} of the {entry['n_discharges']} discharges of unit {entry['id']}"
+        )
     muap, analysed = (
-        Waveform(values=templates[key], anchor=int(templates[f"{key}_anchor"]), rate_hz=float(templates[f"{key}_rate_hz"]))
+        Waveform(
+            values=templates[key],
+            anchor=int(templates[f"{key}_anchor"]),
+            rate_hz=float(templates[f"{key}_rate_hz"]),
+        )
         for key in (f"{kind}_{entry['id']}" for kind in _WAVEFORMS)
     )
     return MotorUnit(

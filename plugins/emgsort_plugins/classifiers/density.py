@@ -12,14 +12,14 @@ from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import align, cut, paste, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
-HALF_SNIPPET_MS = 2.0
+HALF_SNIPPET_MS = 2.0  # Short, so that many snippets are free of overlaps.
 MAX_SNIPPETS = 3000  # The search for neighbours is quadratic in this.
 NEIGHBOURS = 8
-MAX_SPREAD = 0.3
+FEW_NEIGHBOURS = 4  # Enough for a unit that fires only briefly...
+FEW_PENALTY = 3.0  # ...if they are this much closer.
+MAX_SPREAD = 0.3  # The mismatch to its neighbours up to which a snippet counts as repeating.
 LOCK_S = 0.008
-MISFIT = 0.2
-RADIUS = 1.5
-DUP = 0.7
+MISFIT = 0.2  # The least share of the local power that a peak must leave unexplained.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,7 +34,7 @@ class Density:
         peaks = self._peaks(signal, activity, residual)
         if peaks.size > MAX_SNIPPETS:
             peaks = np.sort(context.rng.choice(peaks, MAX_SNIPPETS, replace=False))
-        if peaks.size <= NEIGHBOURS:
+        if peaks.size <= FEW_NEIGHBOURS:
             return list(units)
         half = samples(HALF_SNIPPET_MS, signal.rate_hz)
         taper = get_window(("tukey", 0.6), 2 * half + 1, fftbins=False).astype(np.float32)[:, None]
@@ -72,20 +72,24 @@ def _clusters(rows: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
     """Yield the members of each dense place and their spread, the tightest first."""
     energy = np.sum(rows**2, axis=1)
     distance = 1 - 2 * (rows @ rows.T) / (energy[:, None] + energy)
-    spread = np.partition(distance, NEIGHBOURS, axis=1)[:, NEIGHBOURS].clip(min=1e-4)
+    count = min(NEIGHBOURS, len(rows) - 1)
+    closest = np.sort(np.partition(distance, count, axis=1)[:, : count + 1], axis=1).clip(min=1e-4)
+    few = FEW_PENALTY * closest[:, FEW_NEIGHBOURS] < closest[:, count]
+    spread = np.where(few, closest[:, FEW_NEIGHBOURS], closest[:, count])
+    rank = np.where(few, FEW_PENALTY * spread, spread)
     taken = np.zeros(len(rows), dtype=bool)
-    for seed in np.argsort(spread, kind="stable"):
-        if spread[seed] > MAX_SPREAD:
+    for seed in np.argsort(rank, kind="stable"):
+        if rank[seed] > MAX_SPREAD:
             return
         if taken[seed]:
             continue
         nearest = np.flatnonzero(distance[seed] <= spread[seed])
-        if 2 * np.count_nonzero(taken[nearest]) > NEIGHBOURS:
+        if 2 * np.count_nonzero(taken[nearest]) >= nearest.size:
             taken[seed] = True
             continue
         centre = np.median(rows[nearest], axis=0)
         to_centre = 1 - 2 * (rows @ centre) / (energy + centre @ centre)
-        members = np.union1d(nearest, np.flatnonzero(to_centre < RADIUS * 0.7 * spread[seed]))
+        members = np.union1d(nearest, np.flatnonzero(to_centre < spread[seed]))
         taken[members] = True
         taken[to_centre < 2 * spread[seed]] = True
         yield members, float(spread[seed])
@@ -93,7 +97,7 @@ def _clusters(rows: np.ndarray) -> Iterator[tuple[np.ndarray, float]]:
 
 def _repeats(unit: Unit, other: Unit, spread: float) -> bool:
     """Tell whether a proposal is an earlier one again, perhaps aligned on another of its peaks."""
-    return _follows(unit, other) or align(unit.template, other.template)[1] < DUP * spread
+    return _follows(unit, other) or align(unit.template, other.template)[1] < max(0.7 * spread, 0.01)
 
 
 def _follows(unit: Unit, other: Unit) -> bool:

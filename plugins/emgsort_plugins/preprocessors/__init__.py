@@ -7,4 +7,10 @@ from emgsort.stages import Preprocessor, hookimpl
 def emgsort_preprocessors() -> dict[str, type[Preprocessor]]:
     from emgsort_plugins.preprocessors import highpass, mains, resample, saturation, whiten
 
-    return {"highpass": highpass.HighPass, "mains": mains.Mains, "resample": resample.Resample, "saturation": saturation.Saturation, "whiten": whiten.Whiten}
+    return {
+        "highpass": highpass.HighPass,
+        "mains": mains.Mains,
+        "resample": resample.Resample,
+        "saturation": saturation.Saturation,
+        "whiten": whiten.Whiten,
+    }

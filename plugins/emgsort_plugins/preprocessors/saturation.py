@@ -24,7 +24,10 @@ class Saturation:
         # An extreme counts only if it is far out: a quiet signal may rest on its lowest value.
         extreme = (traces == traces.max(axis=0)) | (traces == traces.min(axis=0))
         extreme &= np.abs(traces) > 0.2 * np.ptp(traces, axis=0)
-        for mask, least_ms in (((still & extreme).any(axis=1), self.clipped_ms), (still.all(axis=1), self.still_ms)):
+        for mask, least_ms in (
+            ((still & extreme).any(axis=1), self.clipped_ms),
+            (still.all(axis=1), self.still_ms),
+        ):
             stretches = runs(mask)
             for start, stop in stretches[np.diff(stretches)[:, 0] >= samples(least_ms, signal.rate_hz)]:
                 valid[max(start - 1, 0) : stop] = False

@@ -15,10 +15,10 @@ from emgsort.stages import Signal, Unit, parameter
 
 MAX_FRAMES = 4000
 REST = 0.05  # An epoch with less than this share of the power of the busy ones is rest.
-KAPPA = 0.5
-FIRST = 0.6
-LATER = 1.0
-MISFIT = 0.003
+LOUD = 0.5  # A frame with this times the usual power counts half towards the background.
+MISFIT = 0.003  # Share of the signal's own spectrum that counts as noise: no template fits better.
+# In a dense signal no frame is free of MUAPs, and whitening in full would flatten the MUAPs themselves.
+FIRST_STRENGTH = 0.6
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,11 +33,11 @@ class Whiten:
     low_hz: float = parameter(100.0, "Below this the output fades out.", unit="Hz", minimum=0, maximum=2000)
 
     def apply(self, signal: Signal) -> Signal:
-        taps = self._design(signal, signal.traces, FIRST)
+        taps = self._design(signal, signal.traces, FIRST_STRENGTH)
         return _filtered(signal, taps)
 
     def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
-        taps = self._design(signal, subtract(signal, units), LATER)
+        taps = self._design(signal, subtract(signal, units), strength=1.0)
         return _filtered(signal, taps), [_filtered_unit(unit, taps) for unit in units]
 
     def _design(self, signal: Signal, background: np.ndarray, strength: float) -> np.ndarray:
@@ -46,8 +46,8 @@ class Whiten:
         starts = _busy_frames(signal, size)
         if starts.size == 0:
             return np.eye(signal.traces.shape[1])[None]
-        noise = _cross_spectrum(_spectra(background, starts, size), KAPPA)
-        noise += MISFIT * _cross_spectrum(_spectra(signal.traces, starts, size), 100.0)
+        noise = _cross_spectrum(_spectra(background, starts, size), LOUD)
+        noise += MISFIT * _cross_spectrum(_spectra(signal.traces, starts, size), tolerance=100.0)
         values, vectors = np.linalg.eigh(noise)
         # Two channels that are copies of each other have a difference of zero: never boost that.
         values = np.maximum(values, np.maximum(1e-3 * values[:, -1:], 1e-7 * values.max()))

@@ -5,6 +5,14 @@ from emgsort.stages import Refiner, hookimpl
 
 @hookimpl
 def emgsort_refiners() -> dict[str, type[Refiner]]:
-    from emgsort_plugins.refiners import judge, merge, prune, refit, relink, split
+    from emgsort_plugins.refiners import calibrate, judge, merge, prune, refit, relink, split
 
-    return {"judge": judge.Judge, "prune": prune.Prune, "refit": refit.Refit, "merge": merge.Merge, "split": split.Split, "relink": relink.Relink}
+    return {
+        "calibrate": calibrate.Calibrate,
+        "judge": judge.Judge,
+        "prune": prune.Prune,
+        "refit": refit.Refit,
+        "merge": merge.Merge,
+        "split": split.Split,
+        "relink": relink.Relink,
+    }

@@ -18,6 +18,8 @@ LEAK = 0.1  # Even one neuron's train has close pairs, from errors: this share o
 ALIKE = 0.07  # The mismatch of two templates that speaks neither for nor against one unit.
 SHAPE_WEIGHT = 3.0  # Log odds for each factor of e from there.
 REGULARITY_MARGIN = 0.4  # How far the log irregularity of a few dozen intervals strays by chance.
+HOPELESS = 8.0  # No likeness outweighs firing odds below minus this.
+ECHO_S = 0.03  # How late a satellite potential is looked for in a unit's own train.
 SAME_DISCHARGE_S = 0.0025
 
 
@@ -36,12 +38,13 @@ def firing_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
     return odds - 2 * min(first_s.size, second_s.size) * max(excess, 0)
 
 
-def shape_odds(mismatch: float) -> float:
-    """Return the log odds, from their mismatch alone, that two templates are one unit's."""
-    return -SHAPE_WEIGHT * np.log(max(mismatch, 0.005) / ALIKE)
+def shape_odds(mismatch: float, told_apart: bool) -> float:
+    """Return the log odds, from their shapes alone, that two templates are one unit's.
 
-
-HOPELESS = shape_odds(0.0)  # Firing odds lower than minus this are not outweighed by any likeness.
+    Likeness counts for nothing if the two are active together and each potential is clearly one or the other.
+    """
+    odds = -SHAPE_WEIGHT * np.log(max(mismatch, 0.005) / ALIKE)
+    return min(odds, -1.0) if told_apart else odds
 
 
 def _log_poisson(close: float, expected: float) -> float:

@@ -5,18 +5,25 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgsort.numerics.firing import DOUBLET_S, crowding, crowding_window_s, irregularity, locked_share, typical_intervals
-from emgsort.numerics.noise import median, noise_variance
-from emgsort.numerics.templates import misfits
+from emgsort.numerics.firing import (
+    crowding,
+    crowding_window_s,
+    irregularity,
+    locked_share,
+    typical_intervals,
+    without_doublets,
+)
+from emgsort.numerics.noise import MAINS_HZ, median, noise_variance
+from emgsort.numerics.templates import misfits, size_sd
 from emgsort.numerics.waveforms import potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
 MIN_DISCHARGES = 5
-SATELLITE_REACH_S = 0.04
+SATELLITE_REACH_S = 0.06  # Later than any satellite, and sooner than the next discharge.
 REGULAR = 0.33  # The irregularity below which a train has a rhythm to check its discharges against.
-CLEAR_SD = 11.0
+CLEAR_SD = 10.0  # Chance shapes in the background reach about 8.
+SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
 CLOCKWORK = 0.01  # No neuron is this regular.
-MAINS_HZ = (50.0, 60.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +34,7 @@ class Evidence:
     mean_probability: float
     size_sd: float
     misfit: float
+    isolation: float
     irregularity: float
     crowding: float
 
@@ -35,7 +43,14 @@ class Evidence:
 class Judge:
     """Accept a unit that stands apart from the noise and from the other units, and fires as one neuron can."""
 
-    min_accuracy: float = parameter(0.7, "The least estimated accuracy of an accepted unit.", minimum=0, maximum=1)
+    min_accuracy: float = parameter(0.75, "The least estimated accuracy of an accepted unit.", minimum=0, maximum=1)
+    satellite_ms: float = parameter(
+        20.0,
+        "A clear train locked to another is rejected up to this lag, and flagged beyond.",
+        unit="ms",
+        minimum=0,
+        maximum=60,
+    )
     regularity: bool = parameter(True, "Whether units are expected to have a rhythm and a long refractory time.")
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
@@ -46,62 +61,93 @@ class Judge:
             if unit.times_s.size < MIN_DISCHARGES:
                 judged.append(replace(unit, accepted=False, reason=f"only {unit.times_s.size} discharges"))
                 continue
-            evidence = self._evidence(unit, residual, noise, signal.rate_hz)
-            doubt = _artefact(unit) or _satellite(unit, judged) or self._doubt(unit, evidence)
-            judged.append(replace(unit, accepted=not doubt, reason=doubt or _grounds(evidence), quality=vars(evidence)))
+            evidence = self._evidence(unit, signal, residual, noise)
+            lag_ms = _lag_to_leader_ms(unit, judged)
+            doubt = (
+                _artefact(unit.times_s * signal.time_scale)
+                or self._satellite(lag_ms, evidence)
+                or self._doubt(unit, evidence)
+            )
+            reason = doubt or self._grounds(evidence, lag_ms)
+            judged.append(replace(unit, accepted=not doubt, reason=reason, quality=vars(evidence)))
         return judged
 
-    def _evidence(self, unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Evidence:
-        level = median(noise.take((unit.times_s * rate_hz).astype(int), mode="clip"))
-        waves = potentials(unit)
-        energy = np.sum(waves**2, axis=(1, 2)) + 1e-30
-        # The misfit where the potential is strong, not in its long tails.
-        core = np.sum(unit.template**2, axis=1) > 0.05 * np.max(np.sum(unit.template**2, axis=1))
-        left = np.sum(misfits(unit, residual, rate_hz)[:, core] ** 2, axis=(1, 2))
-        close, expected = crowding(unit.times_s, unit.times_s, crowding_window_s(unit.times_s))
-        probabilities = np.nan_to_num(unit.probabilities, nan=1.0)
-        uneven = irregularity(unit.times_s)
-        doubtful = float(np.sum(1 - probabilities))
-        errors = 2 * doubtful
-        if self.regularity:
-            extra, missed = _breaches(unit.times_s)
-            errors = max(doubtful, extra) + max(doubtful, missed) if uneven < REGULAR else errors
-        return Evidence(
-            estimated_accuracy=max(1 - errors / unit.times_s.size, 0.0),
-            mean_probability=float(np.mean(unit.probabilities)),
-            size_sd=float(np.sqrt(median(energy) / level)),
-            misfit=median(left / energy),
-            irregularity=uneven,
-            crowding=close / (expected + 2),
+    def _evidence(self, unit: Unit, signal: Signal, residual: np.ndarray, noise: np.ndarray) -> Evidence:
+        power = np.sum(unit.template**2, axis=1)
+        core = power > 0.05 * power.max()  # Where the potential is strong, not its long tails.
+        energy = np.sum(potentials(unit) ** 2, axis=(1, 2)) + 1e-30
+        left, whole = (
+            np.sum(misfits(unit, traces, signal.rate_hz)[:, core] ** 2, axis=(1, 2)) + 1e-30
+            for traces in (residual, signal.traces)
         )
+        steady_s = _steadied(unit.times_s)
+        close, expected = crowding(steady_s, steady_s, crowding_window_s(steady_s))
+        uneven = irregularity(unit.times_s)
+        wrong = missed = float(np.nansum(1 - unit.probabilities))
+        if self.regularity and uneven < REGULAR:
+            wrong, missed = np.maximum(wrong, _breaches(unit.times_s))
+        return Evidence(
+            estimated_accuracy=max(1 - (wrong + missed) / (unit.times_s.size - wrong + missed), 0.0),
+            mean_probability=float(np.mean(unit.probabilities)),
+            size_sd=size_sd(unit, noise, signal.rate_hz),
+            misfit=median(left / energy),
+            isolation=min(float(np.quantile(energy / whole, 0.6)), 1.0),
+            irregularity=uneven,
+            crowding=close / (expected + 8),  # The 8 keeps a few chance pairs in a short train from counting.
+        )
+
+    def _satellite(self, lag_ms: float | None, evidence: Evidence) -> str:
+        if lag_ms is None or (abs(lag_ms) > self.satellite_ms and evidence.size_sd >= CLEAR_SD):
+            return ""
+        return f"a satellite or other part of a larger unit's potential, {_place(lag_ms)} it"
 
     def _doubt(self, unit: Unit, evidence: Evidence) -> str:
         """Return what speaks against a unit, or nothing."""
-        rhythmic = self.regularity and evidence.irregularity < REGULAR and unit.times_s.size >= 8
+        # One neuron's close pairs grow with its irregularity, to those of chance for a Poisson train.
+        usual_crowding = np.clip(1.15 * (evidence.irregularity - 0.15), 0.17, 0.75)
+        if self.regularity and evidence.crowding > usual_crowding + 0.25:
+            return "too many short intervals: probably a mixture of units"
+        if not (self.regularity and evidence.irregularity < REGULAR and unit.times_s.size >= 8):
+            # Without a rhythm to vouch for it, a unit has only its shape.
+            if evidence.size_sd < CLEAR_SD:
+                return "close to the noise, and no steady rhythm confirms it"
+            if self.regularity and median(np.diff(unit.times_s)) > SPORADIC_S:
+                return "sporadic: an artefact, a fasciculation, or part of another unit"
+            if evidence.isolation < 0.6:
+                return "seen mostly on top of larger potentials: probably their misfit"
+            if evidence.misfit > 0.15 or evidence.mean_probability < 0.95:
+                return "its shape is not distinct, and no steady rhythm confirms it"
         if evidence.estimated_accuracy < self.min_accuracy:
             return "too many discharges are uncertain, missing or out of rhythm"
-        if rhythmic:
-            return ""
-        # Without a rhythm to vouch for it, a unit has only its shape.
-        if evidence.size_sd < CLEAR_SD:
-            return "close to the noise, with no steady rhythm to confirm it"
-        if evidence.misfit > 0.15:
-            return "its potentials differ too much, and it has no steady rhythm"
-        if self.regularity and evidence.crowding > 0.9 and unit.times_s.size >= 30:
-            return "no refractory gap: probably a mixture of units"
         return ""
+
+    def _grounds(self, evidence: Evidence, lag_ms: float | None) -> str:
+        grounds = "stands clear of the noise" if evidence.size_sd >= CLEAR_SD else "small"
+        if self.regularity:
+            grounds += "; fires regularly" if evidence.irregularity < REGULAR else "; irregular, but keeps its shape"
+        if lag_ms is not None:
+            grounds += f"; CHECK: locked to a larger unit, {_place(lag_ms)} it, so both may be one motor unit"
+        return grounds
+
+
+def _steadied(times_s: np.ndarray) -> np.ndarray:
+    """Return a train without its doublets, in time warped so that its rate is constant."""
+    times_s = without_doublets(times_s)
+    if times_s.size < 3:
+        return times_s
+    typical = typical_intervals(times_s)
+    return np.cumsum(np.append(0, np.diff(times_s) / typical)) * median(typical)
 
 
 def _breaches(times_s: np.ndarray) -> tuple[float, float]:
     """Count the discharges that a regular train has too many, and too few. Doublets and pauses are neither."""
-    times_s = times_s[np.diff(times_s, prepend=-np.inf) > DOUBLET_S]
+    times_s = without_doublets(times_s)
     ratios = np.diff(times_s) / typical_intervals(times_s)
     skipped = np.round(ratios[(ratios > 1.7) & (ratios < 3.5)]) - 1
     return 0.8 * np.count_nonzero(ratios < 0.5), float(skipped.sum())
 
 
-def _artefact(unit: Unit) -> str:
-    times_s = unit.times_s
+def _artefact(times_s: np.ndarray) -> str:
     if times_s.size >= 8 and irregularity(times_s) < CLOCKWORK:
         return "as regular as a clock: a stimulus or other artefact"
     intervals = np.diff(times_s)
@@ -112,16 +158,14 @@ def _artefact(unit: Unit) -> str:
     return ""
 
 
-def _satellite(unit: Unit, larger: Sequence[Unit]) -> str:
+def _lag_to_leader_ms(unit: Unit, larger: Sequence[Unit]) -> float | None:
+    """Return the lag at which most of a unit's discharges follow those of an accepted one, if they do."""
     for other in larger:
         share, lag_s = locked_share(other.times_s, unit.times_s, SATELLITE_REACH_S)
         if other.accepted and share > 0.5:
-            place = "after" if lag_s > 0 else "before"
-            return f"a satellite or other part of a larger unit's potential, {1000 * abs(lag_s):.1f} ms {place} it"
-    return ""
+            return 1000 * lag_s
+    return None
 
 
-def _grounds(evidence: Evidence) -> str:
-    size = "stands clear of the noise" if evidence.size_sd >= CLEAR_SD else "small"
-    firing = "fires regularly" if evidence.irregularity < REGULAR else "fires irregularly, but keeps its shape"
-    return f"{size}; {firing}"
+def _place(lag_ms: float) -> str:
+    return f"{abs(lag_ms):.1f} ms {'after' if lag_ms > 0 else 'before'}"

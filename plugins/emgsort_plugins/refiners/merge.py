@@ -6,12 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
+from emgsort.numerics.firing import crowding, locked_share
 from emgsort.numerics.noise import median
 from emgsort.numerics.waveforms import align, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.refiners.identity import HOPELESS, exchange, firing_odds, joined, shape_odds
+from emgsort_plugins.refiners.identity import ECHO_S, HOPELESS, exchange, firing_odds, joined, shape_odds
 
 MAX_MISMATCH = 0.8
+HANDOVER_ODDS = 2.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,14 +44,25 @@ def _nearest_templates(first: Unit, second: Unit) -> tuple[np.ndarray, np.ndarra
     return first.templates_at(when_s)[0], second.templates_at(when_s)[0]
 
 
+def _locked(first: Unit, second: Unit) -> bool:
+    """Tell whether one is a satellite of the other, which would pass for its doublets."""
+    fewer, more = sorted((first.times_s, second.times_s), key=len)
+    return locked_share(more, fewer, ECHO_S)[0] > 0.3
+
+
 def _log_odds(first: Unit, second: Unit) -> float:
     if min(first.times_s.size, second.times_s.size) == 0:
         return -np.inf
     firing = firing_odds(first.times_s, second.times_s)
-    if firing < -HOPELESS:
+    if firing < -HOPELESS or _locked(first, second):
         return -np.inf
     _, mismatch = align(*_nearest_templates(first, second))
-    return firing + shape_odds(mismatch) if mismatch < MAX_MISMATCH else -np.inf
+    sure = min(np.mean(first.probabilities), np.mean(second.probabilities)) > 0.98
+    _, chance = crowding(first.times_s, second.times_s, 0.03)
+    together = chance > 3
+    if not together:  # One train that takes over just where the other ends is likely its continuation.
+        firing += HANDOVER_ODDS if chance > 0 else -1
+    return firing + shape_odds(mismatch, sure and together) if mismatch < MAX_MISMATCH else -np.inf
 
 
 def _merged(first: Unit, second: Unit, residual: np.ndarray, rate_hz: float) -> Unit:

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.special import logit
 
 from emgsort.numerics.firing import locked_share
+from emgsort.numerics.waveforms import align
 from emgsort.stages import Activity, Context, Signal, Unit
 
 MIN_DISCHARGES = 5
-COST = 40.0
-CAP = 10.0
-LOCK_S = 0.006
+COST = 40.0  # What a template's own free parameters would gain on noise, in log posterior.
+CAP = 10.0  # No one discharge is surer than this, in log odds.
+TWIN = 0.1  # The mismatch below which two templates compete for the same potentials.
+LOCK_S = 0.006  # A piece this close fits into the larger unit's template.
 LOCK_SHARE = 0.4
 
 
@@ -27,12 +29,26 @@ class Prune:
     """Drop a unit that others explain almost as well, and one that is a piece of another's potential."""
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
-        worthy = [unit for unit in units if unit.times_s.size >= MIN_DISCHARGES and evidence(unit) > COST]
         kept: list[Unit] = []
-        for unit in sorted(worthy, key=lambda unit: -float(np.sum(unit.template**2))):
+        for unit in sorted(_worthy(units), key=lambda unit: -float(np.sum(unit.template**2))):
             if not any(_is_piece(unit, other) for other in kept):
                 kept.append(unit)
         return kept
+
+
+def _worthy(units: Sequence[Unit]) -> list[Unit]:
+    """Look-alikes take each other's evidence, so of a group of weak ones the strongest gets another round."""
+    units = sorted((unit for unit in units if unit.times_s.size >= MIN_DISCHARGES), key=evidence, reverse=True)
+    worthy = [unit for unit in units if evidence(unit) > COST]
+    weak = units[len(worthy) :]
+    for i, unit in enumerate(weak):
+        if any(_alike(unit, other) for other in weak[i + 1 :]) and not any(_alike(unit, other) for other in worthy):
+            worthy.append(unit)
+    return worthy
+
+
+def _alike(first: Unit, second: Unit) -> bool:
+    return align(first.template, second.template)[1] < TWIN
 
 
 def _is_piece(unit: Unit, larger: Unit) -> bool:

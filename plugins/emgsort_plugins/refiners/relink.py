@@ -44,8 +44,13 @@ class Track:
         """Return the mean shape and the nearest discharge before a time, and after it."""
         cut, times_s = int(np.searchsorted(self.unit.times_s, time_s)), self.unit.times_s
         return [
-            ((self._sums[stop] - self._sums[first]) / (stop - first), times_s[edge]) if stop - first >= RUN // 2 else None
-            for first, stop, edge in ((max(cut - RUN, 0), cut, cut - 1), (cut, min(cut + RUN, times_s.size), cut))
+            ((self._sums[stop] - self._sums[first]) / (stop - first), times_s[edge])
+            if stop - first >= RUN // 2
+            else None
+            for first, stop, edge in (
+                (max(cut - RUN, 0), cut, cut - 1),
+                (cut, min(cut + RUN, times_s.size), cut),
+            )
         ]
 
 

@@ -9,12 +9,12 @@ from emgsort.numerics.firing import LOCKED_WITHIN_S, crowding, crowding_window_s
 from emgsort.numerics.templates import misfits, principal_directions, tamed
 from emgsort.numerics.waveforms import align, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.refiners.identity import exchange, firing_odds, shape_odds
+from emgsort_plugins.refiners.identity import ECHO_S, exchange, firing_odds, shape_odds
 
 MIN_PART = 8
 MIN_SEPARATION_SD = 2.8  # The two halves of one Gaussian cloud lie 2.65 apart.
+CLEAR_SEPARATION_SD = 5.0
 DIRECTIONS = 4
-ECHO_S = 0.03
 ECHO_SHARE = 0.15
 
 
@@ -63,12 +63,14 @@ def _best_division(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarr
     rows = tamed(deviations.reshape(len(deviations), -1))
     rows -= rows.mean(axis=0)
     points = rows @ principal_directions(rows[:: len(rows) // 300 + 1], DIRECTIONS)[0].T
-    best_odds, best = -1.0, None
+    best_odds, best = -0.5, None
     for axis in range(points.shape[1]):
         side, separation_sd = _two_means(points, points[:, axis] > 0)
         if separation_sd > MIN_SEPARATION_SD:
             _, mismatch = align(*(unit.template + deviations[part].mean(axis=0) for part in (side, ~side)))
-            odds = firing_odds(unit.times_s[side], unit.times_s[~side]) + shape_odds(mismatch)
+            # A split is only a trial, which the next merge can undo: likeness may not forbid it.
+            shape = min(shape_odds(mismatch, separation_sd > CLEAR_SEPARATION_SD), 3.0)
+            odds = firing_odds(unit.times_s[side], unit.times_s[~side]) + shape
             if odds < best_odds:
                 best_odds, best = odds, side
     return best

@@ -19,17 +19,7 @@ from emgsort_plugins.resolvers.beam.tables import make_bank, make_firing, make_t
 BLOCK_S = 1.5  # Templates are constant within a block. Longer than the prior's reach: see `resolve`.
 HALF_WINDOW_MS = 3.0
 REFRACTORY_MS = 2.5
-TEMPER = 1.5
-TAIL = 1.0
-SEARCH_TEMPER = 2.0
-SEARCH_MISFIT = 0.02
-PATIENCE = 3.0
-SETTLED_ODDS = 6.0
-CLOSING_ODDS = np.inf
-CLEAN = 5.0
-KEEP = 0.25
-RESCORED = 10
-CHANNEL_POWER = 1.0
+SETTLED_ODDS = 6.0  # While units are still sought, a discharge with these log odds is not searched again.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +66,6 @@ class Beam:
 
     def _rules(self, signal: Signal, context: Context) -> Rules:
         channels, cell_samples = signal.traces.shape[1], samples(0.5, signal.rate_hz)
-        sample_weight = channels ** (CHANNEL_POWER - 1) / TEMPER
         return Rules(
             channels=channels,
             cell_samples=cell_samples,
@@ -84,16 +73,7 @@ class Beam:
             refractory_ticks=FINE * samples(REFRACTORY_MS, signal.rate_hz),
             same_ticks=samples(0.5, FINE * signal.rate_hz),
             beam_width=self.width,
-            rescored=RESCORED,
-            cell_weight=sample_weight * cell_samples * channels / 2,
-            tail=TAIL,
-            search_temper=SEARCH_TEMPER,
-            search_misfit=SEARCH_MISFIT,
-            sample_weight=sample_weight,
-            patience=PATIENCE,
-            settled_odds=CLOSING_ODDS if context.closing else SETTLED_ODDS,
-            clean=CLEAN,
-            keep=KEEP,
+            settled_odds=np.inf if context.closing else SETTLED_ODDS,
         )
 
 

@@ -7,14 +7,15 @@ little by explaining part of a potential that is really something else, and much
 
 import numpy as np
 
-from emgsort.numerics.compiled import kernel, view_kernel
+from emgsort.numerics.compiled import inlined, inner
 from emgsort.numerics.waveforms import add_scaled
 from emgsort_plugins.resolvers.beam.state import FINE, Bank, Pool, Rules, Trains, Window
 
+TAIL = 1.0  # Degrees of freedom per sample: the local variance is known about as well as it is measured.
 SHIFT_SD = 0.25  # Samples: the slope stands in for a shift only this far.
 
 
-@kernel
+@inner
 def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
     """Return the sum of `short[i] * long[i + offset]` wherever both exist."""
     first, stop = max(0, -offset), min(short.size, long.size - offset)
@@ -23,20 +24,20 @@ def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
         left, right = long[first + offset : stop + offset], short[first:stop]
         for i in range(right.size):
             total += left[i] * right[i]
-    return total
+    return float(total)
 
 
-@view_kernel
+@inlined
 def shape_at(bank: Bank, unit: int, tick: int, index: int, rules: Rules) -> np.ndarray:
     return bank.shapes[unit, tick % FINE, index, : bank.length[unit] * rules.channels]
 
 
-@kernel
+@inner
 def first_sample(bank: Bank, unit: int, tick: int) -> int:
     return tick // FINE - bank.anchor[unit]
 
 
-@kernel
+@inner
 def add_waveform(
     traces: np.ndarray, bank: Bank, unit: int, tick: int, weights: np.ndarray, sign: float, rules: Rules
 ) -> None:
@@ -46,7 +47,7 @@ def add_waveform(
             add_scaled(traces, shape_at(bank, unit, tick, index, rules), offset, sign * weights[index])
 
 
-@kernel
+@inner
 def add_variance(cells: np.ndarray, bank: Bank, unit: int, tick: int, sign: float, rules: Rules) -> None:
     first, length, width = first_sample(bank, unit, tick), bank.length[unit], rules.cell_samples
     for cell in range(max(first // width, 0), min((first + length) // width + 1, cells.size)):
@@ -55,7 +56,7 @@ def add_variance(cells: np.ndarray, bank: Bank, unit: int, tick: int, sign: floa
             cells[cell] += sign * bank.variance[unit, middle]
 
 
-@kernel
+@inner
 def _load(trains: Trains, window: Window, first: int, count: int, rules: Rules) -> None:
     """Copy `count` cells of the residual and its variance into the window's work space."""
     size = rules.cell_samples * rules.channels
@@ -67,7 +68,7 @@ def _load(trains: Trains, window: Window, first: int, count: int, rules: Rules) 
     window.cells[1, count] = 0  # Marks the end.
 
 
-@kernel
+@inner
 def _measure(window: Window, count: int, rules: Rules) -> None:
     """Put the trial residual's mean square, smoothed over three cells, into `cells[0]`."""
     size, power = rules.cell_samples * rules.channels, window.cells[0]
@@ -82,7 +83,7 @@ def _measure(window: Window, count: int, rules: Rules) -> None:
         before, power[cell] = power[cell], (before + power[cell] + power[cell + 1]) / 3
 
 
-@kernel
+@inner
 def _loss(window: Window, count: int, rules: Rules) -> float:
     """Return minus the log likelihood of the trial residual."""
     _measure(window, count, rules)
@@ -91,29 +92,29 @@ def _loss(window: Window, count: int, rules: Rules) -> float:
         scale, excess = 1.0, 1.0
         for cell in range(group, min(group + 4, count)):
             scale *= window.cells[1, cell]
-            excess *= 1 + window.cells[0, cell] / (rules.tail * window.cells[1, cell])
-        total += np.log(scale) + (1 + rules.tail) * np.log(excess)
-    return rules.cell_weight * total
+            excess *= 1 + window.cells[0, cell] / (TAIL * window.cells[1, cell])
+        total += np.log(scale) + (1 + TAIL) * np.log(excess)
+    return window.weight[0] * rules.cell_samples * rules.channels / 2 * total
 
 
-@kernel
+@inner
 def _set_precision(window: Window, count: int, rules: Rules) -> None:
     """Weigh each sample by the slope of the loss there, for one step of reweighted least squares."""
     _measure(window, count, rules)
     size = rules.cell_samples * rules.channels
     for cell in range(count):
-        spread = rules.tail * window.cells[1, cell] + window.cells[0, cell]
-        value = rules.sample_weight * (1 + rules.tail) / spread
+        spread = TAIL * window.cells[1, cell] + window.cells[0, cell]
+        value = window.weight[0] * (1 + TAIL) / spread
         for i in range(cell * size, (cell + 1) * size):
             window.precision[i] = value
 
 
-@kernel
+@inner
 def _prior_sd(bank: Bank, unit: int, index: int) -> float:
     return bank.amplitude_sd[unit] if index == 0 else SHIFT_SD if index == 1 else 1.0
 
 
-@kernel
+@inner
 def _fill_system(bank: Bank, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> int:
     """Write the normal equations for the change of a rival's weights. Return how many there are."""
     row, last = 0, window.system.shape[1] - 1
@@ -142,7 +143,7 @@ def _fill_system(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
     return row
 
 
-@kernel
+@inner
 def solve(system: np.ndarray, size: int) -> float:
     """Solve a positive definite system whose last column is the right side, and becomes the solution.
 
@@ -164,7 +165,7 @@ def solve(system: np.ndarray, size: int) -> float:
     return log_determinant
 
 
-@kernel
+@inner
 def _fit_weights(bank: Bank, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> float:
     """Fit a rival's weights to the trial residual, and update both. Return what that freedom costs."""
     cost = solve(window.system, _fill_system(bank, window, pool, rival, start, rules)) / 2
@@ -181,7 +182,7 @@ def _fit_weights(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
     return cost
 
 
-@kernel
+@inner
 def correlate(trains: Trains, bank: Bank, window: Window, unit: int, start: int, rules: Rules) -> None:
     """Fill a unit's row of `window.correlation`. `start` is the tick of a whole sample."""
     out, channels = window.correlation[unit], rules.channels
@@ -200,7 +201,7 @@ def correlate(trains: Trains, bank: Bank, window: Window, unit: int, start: int,
                 out[place] += x0 * t0[place] + x1 * t1[place] + x2 * t2[place] + x3 * t3[place]
 
 
-@kernel
+@inner
 def worst_misfit(window: Window) -> float:
     """Return the most that the residual power of the rival scored last exceeds its variance, as a ratio."""
     worst = 0.0
@@ -211,7 +212,7 @@ def worst_misfit(window: Window) -> float:
     return worst
 
 
-@kernel
+@inner
 def log_likelihood(
     trains: Trains, bank: Bank, window: Window, pool: Pool, rival: int, start: int, rules: Rules
 ) -> float:

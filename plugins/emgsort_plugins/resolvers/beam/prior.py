@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import inner
 from emgsort_plugins.resolvers.beam.state import EMPTY, Firing, Pool, Rules, Trains, Window
 
 
-@kernel
+@inner
 def find_neighbours(trains: Trains, firing: Firing, window: Window, centre: int, rules: Rules) -> None:
     """Note each unit's last discharge before `centre` and its first one after."""
     slot, reach = centre // rules.refractory_ticks, firing.reach_ticks // rules.refractory_ticks
@@ -22,13 +22,13 @@ def find_neighbours(trains: Trains, firing: Firing, window: Window, centre: int,
                     break
 
 
-@kernel
+@inner
 def _log_density(firing: Firing, unit: int, interval: int, typical: float) -> float:
     ratio = min(interval, firing.reach_ticks) / typical
     return firing.log_density[unit, min(int(ratio / firing.ratio_step), firing.log_density.shape[1] - 1)]
 
 
-@kernel
+@inner
 def log_insertion(firing: Firing, unit: int, before: int, tick: int, after: int) -> float:
     """Return the log prior ratio of a renewal train with a discharge at `tick` to one without."""
     typical = firing.typical_ticks[unit, tick // firing.step_ticks]
@@ -36,7 +36,7 @@ def log_insertion(firing: Firing, unit: int, before: int, tick: int, after: int)
     return split - _log_density(firing, unit, after - before, typical) + firing.log_resolution - np.log(typical)
 
 
-@kernel
+@inner
 def log_prior(firing: Firing, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> float:
     """Return the log prior of a rival's discharges; -inf if a unit would fire while refractory."""
     total = 0.0

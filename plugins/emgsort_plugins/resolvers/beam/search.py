@@ -6,14 +6,16 @@ update. It only has to bring the right explanation into the pool; `likelihood` t
 
 import numpy as np
 
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import inner, whole
 from emgsort_plugins.resolvers.beam.state import MAX_DEPTH, Bank, Pool, Rules, Window
 
 MIN_AMPLITUDE, MAX_AMPLITUDE = 0.6, 1.5
+PATIENCE = 3.0  # An addition may lose this much...
+SLACK = 0.25  # ...and this share of what is still unexplained, since potentials can cancel.
 PLACE_BITS = 2**12 - 1
 
 
-@kernel
+@inner
 def copy_rival(pool: Pool, source: int, target: int, without: int) -> None:
     """Copy a row of the pool, leaving out its discharge number `without`, if it has one."""
     size = 0
@@ -28,7 +30,7 @@ def copy_rival(pool: Pool, source: int, target: int, without: int) -> None:
     pool.score[target] = -np.inf
 
 
-@kernel
+@inner
 def holds(pool: Pool, rival: int, unit: int, place: int, tolerance: int) -> int:
     """Return which of a rival's discharges is of this unit and near this place, or -1."""
     for i in range(pool.size[rival]):
@@ -37,7 +39,7 @@ def holds(pool: Pool, rival: int, unit: int, place: int, tolerance: int) -> int:
     return -1
 
 
-@kernel
+@inner
 def alike(pool: Pool, first: int, second: int, tolerance: int) -> bool:
     if pool.size[first] != pool.size[second]:
         return False
@@ -47,7 +49,7 @@ def alike(pool: Pool, first: int, second: int, tolerance: int) -> bool:
     return True
 
 
-@kernel
+@inner
 def _left_for(bank: Bank, window: Window, pool: Pool, rival: int, i: int, place: int) -> float:
     """Return the correlation of discharge `i`, put at `place`, with what the others leave."""
     unit, middle = pool.unit[rival, i], window.row.size
@@ -59,12 +61,12 @@ def _left_for(bank: Bank, window: Window, pool: Pool, rival: int, i: int, place:
     return value
 
 
-@kernel
+@inner
 def _amplitude(correlation: float, energy: float, stiffness: float) -> float:
     return min(max((correlation + stiffness) / (energy + stiffness), MIN_AMPLITUDE), MAX_AMPLITUDE)
 
 
-@kernel
+@inner
 def _settle(bank: Bank, window: Window, pool: Pool, rival: int, i: int) -> bool:
     """Climb to the best time and size of one discharge. Return whether it moved."""
     unit, start = pool.unit[rival, i], pool.place[rival, i]
@@ -82,7 +84,7 @@ def _settle(bank: Bank, window: Window, pool: Pool, rival: int, i: int) -> bool:
     return place != start
 
 
-@kernel
+@inner
 def polish(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
     """Refit a rival's times and sizes in turn, and give it its rough score."""
     for _ in range(4):
@@ -100,17 +102,17 @@ def polish(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> 
     pool.rough[rival] = score
 
 
-@kernel
+@inner
 def _peak(row: np.ndarray) -> int:
     """Return the place of the largest value, if that is positive."""
     # Positive floats order as their bits do, and a maximum of integers is one the compiler vectorises.
     bits, top = row.view(np.int32), np.int32(0)
     for place in range(bits.size):
         top = max(top, np.int32((bits[place] & ~PLACE_BITS) | place))
-    return top & PLACE_BITS
+    return int(top & PLACE_BITS)
 
 
-@kernel
+@inner
 def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
     """For each unit, find the best place to add a discharge, and the best one away from that."""
     row, places = window.row, window.row.size
@@ -137,7 +139,7 @@ def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float)
                 row[place] = 0
 
 
-@kernel
+@inner
 def _admit(pool: Pool, trial: int, first: int, count: int, rules: Rules) -> int:
     """Let a trial into the beam of `count` rows from `first` if it is good enough; return the count."""
     target = first
@@ -156,14 +158,22 @@ def _admit(pool: Pool, trial: int, first: int, count: int, rules: Rules) -> int:
     return count
 
 
-@kernel
+@inner
 def _expand(
-    bank: Bank, window: Window, pool: Pool, parent: int, first: int, count: int, noise: float, hope: float, rules: Rules
+    bank: Bank,
+    window: Window,
+    pool: Pool,
+    parent: int,
+    first: int,
+    count: int,
+    noise: float,
+    hope: float,
+    rules: Rules,
 ) -> int:
     """Try the most promising additions to `parent`, even ones that lose: potentials can cancel."""
     trial, size = pool.size.size - 1, pool.size[parent]
     list_moves(bank, window, pool, parent, noise)
-    least = -rules.patience - rules.keep * hope
+    least = -PATIENCE - SLACK * hope
     for _ in range(rules.beam_width):
         move = 0
         for other in range(window.move_gain.size):
@@ -182,27 +192,32 @@ def _expand(
     return count
 
 
-@kernel
+@inner
 def search(bank: Bank, window: Window, pool: Pool, noise: float, ceiling: float, rules: Rules) -> int:
-    """Fill the pool after its first two rows, depth by depth. Return the number of rows in use."""
+    """Fill the pool after its first two rows, depth by depth. Return the number of rows in use.
+
+    `ceiling` is the rough score of a perfect fit.
+    """
     trial = pool.size.size - 1
-    parents, n_parents, first = np.int64(0), 1, np.int64(2)
+    parents, n_parents, first = whole(0), 1, whole(2)
     best = 0.0
     for depth in range(1, MAX_DEPTH + 1):
-        count = np.int64(0)
+        count = whole(0)
         # What the window held, less any one discharge, is a start too: later passes then improve on it.
         if depth == pool.size[1] - 1:
             for without in range(pool.size[1]):
-                copy_rival(pool, np.int64(1), trial, without)
+                copy_rival(pool, whole(1), trial, without)
                 polish(bank, window, pool, trial, noise)
                 count = _admit(pool, trial, first, count, rules)
         for parent in range(parents, parents + n_parents):
-            count = _expand(bank, window, pool, parent, first, count, noise, max(ceiling - pool.rough[parent], 0.0), rules)
+            count = _expand(
+                bank, window, pool, parent, first, count, noise, max(ceiling - pool.rough[parent], 0.0), rules
+            )
         leader = -np.inf
         for rival in range(first, first + count):
             leader = max(leader, pool.rough[rival])
         parents, n_parents, first = first, count, first + count
-        if leader < best - rules.patience and depth >= pool.size[1]:
+        if leader < best - PATIENCE and depth >= pool.size[1]:
             break
         best = max(best, leader)
     return first

@@ -23,16 +23,7 @@ class Rules(NamedTuple):
     refractory_ticks: int
     same_ticks: int
     beam_width: int
-    rescored: int
-    cell_weight: float
-    tail: float
-    search_temper: float
-    search_misfit: float
-    sample_weight: float
-    patience: float
     settled_odds: float
-    clean: float
-    keep: float
 
 
 class Bank(NamedTuple):
@@ -100,6 +91,7 @@ class Window(NamedTuple):
     precision: np.ndarray  # (flat samples,)
     cells: np.ndarray  # (2, cells): a rival's residual power and variance
     system: np.ndarray  # (unknowns, unknowns + 1): normal equations
+    weight: np.ndarray  # (1,): what one sample's evidence counts for
     former: np.ndarray  # (2, MAX_DEPTH): log odds of the discharges that the window had, and if they are of this run
 
 
@@ -131,5 +123,6 @@ def new_window(bank: Bank, rules: Rules) -> Window:
         precision=np.zeros(span * rules.channels, np.float32),
         cells=np.zeros((2, span // rules.cell_samples + 1)),
         system=np.zeros((unknowns, unknowns + 1)),
+        weight=np.zeros(1),
         former=np.zeros((2, MAX_DEPTH)),
     )

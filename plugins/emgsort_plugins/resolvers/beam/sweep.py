@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import inner, kernel, whole
 from emgsort_plugins.resolvers.beam.likelihood import (
     add_variance,
     add_waveform,
@@ -12,13 +12,40 @@ from emgsort_plugins.resolvers.beam.likelihood import (
     worst_misfit,
 )
 from emgsort_plugins.resolvers.beam.prior import find_neighbours, log_insertion, log_prior
-from emgsort_plugins.resolvers.beam.search import alike, copy_rival, holds, list_moves, polish, search
-from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, MAX_DEPTH, Bank, Firing, Pool, Rules, Trains, Window
+from emgsort_plugins.resolvers.beam.search import (
+    PATIENCE,
+    SLACK,
+    alike,
+    copy_rival,
+    holds,
+    list_moves,
+    polish,
+    search,
+)
+from emgsort_plugins.resolvers.beam.state import (
+    EMPTY,
+    FINE,
+    MAX_DEPTH,
+    Bank,
+    Firing,
+    Pool,
+    Rules,
+    Trains,
+    Window,
+)
 
 SWEEPS = 2
+RESCORED = 10
+CLEAN = 5.0  # Noise alone stays below this many times its variance.
+# The search takes the noise as SEARCH_TEMPER * (background + SEARCH_MISFIT * local power).
+SEARCH_TEMPER, SEARCH_MISFIT = 2.0, 0.02
+# The likelihood is divided by a temper. Whitened noise is nearly independent from sample to sample,
+# while a large potential's misfit is not, and would otherwise pay for patching it with small units.
+QUIET_TEMPER, LOUD_TEMPER = 1.3, 2.5
+LOUD = 10.0  # The power, over the noise, from which misfit matters as much as noise.
 
 
-@kernel
+@inner
 def _apply(trains: Trains, bank: Bank, unit: int, slot: int, sign: float, rules: Rules) -> None:
     """Subtract a stored discharge from the residual (`sign` 1), or give it back (-1)."""
     tick = trains.tick[unit, slot]
@@ -34,7 +61,7 @@ def subtract_stored(trains: Trains, bank: Bank, first_slot: int, stop_slot: int,
                 _apply(trains, bank, unit, slot, 1.0, rules)
 
 
-@kernel
+@inner
 def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int, rules: Rules) -> None:
     """Move the window's discharges from the trains to row 1 of the pool."""
     size, stop = 0, start + window.row.size
@@ -53,14 +80,18 @@ def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int
     pool.size[1] = size
 
 
-@kernel
-def _prepare(trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules) -> tuple[float, float]:
+@inner
+def _prepare(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules
+) -> tuple[float, float]:
     """Compute the correlations and priors. Return the search's noise variance, and a perfect fit's score."""
     places, centre = window.row.size, start + rules.half_window_ticks
     inside = trains.residual[start // FINE * rules.channels : (start + places) // FINE * rules.channels]
     level = trains.variance[centre // FINE // rules.cell_samples]
-    energy = dot(inside, inside, np.int64(0))
-    noise = rules.search_temper * (level + rules.search_misfit * energy / inside.size)
+    energy = dot(inside, inside, whole(0))
+    noise = SEARCH_TEMPER * (level + SEARCH_MISFIT * energy / inside.size)
+    loud = energy / (energy + LOUD * level * inside.size)
+    window.weight[0] = 1 / (QUIET_TEMPER + loud * (LOUD_TEMPER - QUIET_TEMPER))
     find_neighbours(trains, firing, window, centre, rules)
     for unit in range(bank.length.size):
         before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
@@ -70,9 +101,16 @@ def _prepare(trains: Trains, bank: Bank, firing: Firing, window: Window, start: 
     return noise, energy / (2 * noise) - inside.size * level / (2 * noise)
 
 
-@kernel
+@inner
 def _rescore(
-    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, rival: int, start: int, rules: Rules
+    trains: Trains,
+    bank: Bank,
+    firing: Firing,
+    window: Window,
+    pool: Pool,
+    rival: int,
+    start: int,
+    rules: Rules,
 ) -> None:
     score = log_prior(firing, window, pool, rival, start, rules)
     if score > -np.inf:
@@ -81,7 +119,7 @@ def _rescore(
     pool.rough[rival] = -np.inf  # Not to be picked again.
 
 
-@kernel
+@inner
 def _highest(values: np.ndarray, count: int) -> int:
     best = 0
     for i in range(count):
@@ -90,43 +128,43 @@ def _highest(values: np.ndarray, count: int) -> int:
     return best
 
 
-@kernel
+@inner
 def _already_scored(pool: Pool, rival: int, count: int) -> bool:
     for other in range(count):
-        if other != rival and pool.score[other] > -np.inf and alike(pool, rival, other, np.int64(1)):
+        if other != rival and pool.score[other] > -np.inf and alike(pool, rival, other, whole(1)):
             return True
     return False
 
 
-@kernel
+@inner
 def _settled(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules) -> bool:
     """Tell whether what the window held needs no search: it was sure, still fits, and lacks nothing."""
-    if pool.size[1] == 0 or pool.score[1] < 0 or worst_misfit(window) > rules.clean:
+    if pool.size[1] == 0 or pool.score[1] < 0 or worst_misfit(window) > CLEAN:
         return False
     for i in range(pool.size[1]):
         if window.former[0, i] < rules.settled_odds and not window.former[1, i]:
             return False
-    list_moves(bank, window, pool, np.int64(1), noise)
+    list_moves(bank, window, pool, whole(1), noise)
     return window.move_gain[_highest(window.move_gain, window.move_gain.size)] < -1
 
 
-@kernel
+@inner
 def _choose(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
 ) -> tuple[int, int]:
     """Score the likeliest rivals in full. Return the best one's row and the number of rows (0 if settled)."""
     noise, ceiling = _prepare(trains, bank, firing, window, start, rules)
     pool.size[0], pool.score[0], pool.rough[0] = 0, 0.0, -np.inf
-    polish(bank, window, pool, np.int64(1), noise)
+    polish(bank, window, pool, whole(1), noise)
     leader = pool.rough[1]
-    _rescore(trains, bank, firing, window, pool, np.int64(1), start, rules)
+    _rescore(trains, bank, firing, window, pool, whole(1), start, rules)
     if _settled(bank, window, pool, noise, rules):
         return 1, 0
     count = search(bank, window, pool, noise, ceiling, rules)
     leader = max(leader, pool.rough[_highest(pool.rough, count)], 0.0)
-    for _ in range(rules.rescored):
+    for _ in range(RESCORED):
         rival = _highest(pool.rough, count)
-        if pool.rough[rival] < (1 - rules.keep) * leader - 2 * rules.patience:
+        if pool.rough[rival] < (1 - SLACK) * leader - 2 * PATIENCE:
             break
         if _already_scored(pool, rival, count):
             pool.rough[rival] = -np.inf
@@ -145,7 +183,7 @@ def _choose(
     return best, count
 
 
-@kernel
+@inner
 def _log_odds(pool: Pool, count: int, best: int, i: int, rules: Rules) -> float:
     """Return the log odds of the rivals that share the winner's discharge `i` against the others."""
     shared, other = 0.0, 1e-300
@@ -159,18 +197,18 @@ def _log_odds(pool: Pool, count: int, best: int, i: int, rules: Rules) -> float:
     return np.log(shared / other)
 
 
-@kernel
+@inner
 def _solve_window(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
 ) -> bool:
     """Replace the window's discharges by the best explanation. Return whether it is a new one."""
     _take_out(trains, bank, window, pool, start, rules)
     best, count = _choose(trains, bank, firing, window, pool, start, rules)
-    unchanged = alike(pool, best, np.int64(1), rules.same_ticks)
+    unchanged = alike(pool, best, whole(1), rules.same_ticks)
     for i in range(pool.size[best]):
         unit, place = pool.unit[best, i], pool.place[best, i]
         slot = (start + place) // rules.refractory_ticks
-        old = holds(pool, np.int64(1), unit, place, rules.same_ticks)
+        old = holds(pool, whole(1), unit, place, rules.same_ticks)
         log_odds = _log_odds(pool, count, best, i, rules) if count else window.former[0, i]
         if unchanged and window.former[1, old]:  # An overlapping window may have seen a rival that this one cannot.
             log_odds = min(log_odds, window.former[0, old])

@@ -13,8 +13,8 @@ from emgsort.stages import Signal, Unit
 from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, N_SHAPES, Bank, Firing, Rules, Trains
 
 STEP_S = 0.1
-REACH_S = 0.6
-RESOLUTION_S = 3e-4
+REACH_S = 0.6  # Neighbours further away than this say nothing.
+RESOLUTION_S = 3e-4  # Turns a firing rate into the probability of one discharge at one place.
 LEFT_OUT = 1e4  # Where the signal is not valid, the noise counts as this many times higher.
 MARGIN = 2  # Samples around a template, for its delayed copies.
 
