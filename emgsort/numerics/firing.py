@@ -76,7 +76,7 @@ def crowding_window_s(times_s: np.ndarray) -> float:
 
 
 @kernel
-def _count_gaps(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tuple[int, int]:
+def _count_gaps(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: float) -> tuple[int, int]:
     close = far = start = 0
     for time_s in first_s:
         while start < second_s.size and second_s[start] < time_s - FAR_S:
@@ -85,18 +85,18 @@ def _count_gaps(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> t
             gap_s = second_s[other] - time_s
             if gap_s > FAR_S:
                 break
-            close += DOUBLET_S < abs(gap_s) <= window_s
-            far += abs(gap_s) > window_s
+            close += from_s < abs(gap_s) <= to_s
+            far += abs(gap_s) > to_s
     return close, far
 
 
-def crowding(first_s: np.ndarray, second_s: np.ndarray, window_s: float) -> tuple[int, float]:
-    """Count the pairs of discharges within `window_s`, and how many chance would give.
+def crowding(first_s: np.ndarray, second_s: np.ndarray, to_s: float, from_s: float = DOUBLET_S) -> tuple[int, float]:
+    """Count the pairs of discharges from `from_s` to `to_s` apart, and how many chance would give.
 
-    Pairs as close as a doublet are not counted. One train passed twice has each pair counted twice.
+    One train passed twice has each pair counted twice.
     """
-    close, far = _count_gaps(first_s, second_s, window_s)
-    return close, far * (window_s - DOUBLET_S) / (FAR_S - window_s)
+    close, far = _count_gaps(first_s, second_s, from_s, to_s)
+    return close, far * (to_s - from_s) / (FAR_S - to_s)
 
 
 def without_doublets(times_s: np.ndarray) -> np.ndarray:

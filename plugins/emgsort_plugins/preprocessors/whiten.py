@@ -17,6 +17,7 @@ MAX_FRAMES = 4000
 REST = 0.05  # An epoch with less than this share of the power of the busy ones is rest.
 LOUD = 0.5  # A frame with this times the usual power counts half towards the background.
 MISFIT = 0.003  # Share of the signal's own spectrum that counts as noise: no template fits better.
+ALIASING = 0.3  # That share at the Nyquist frequency, where a potential's shape depends on when it was sampled.
 # In a dense signal no frame is free of MUAPs, and whitening in full would flatten the MUAPs themselves.
 FIRST_STRENGTH = 0.6
 
@@ -47,7 +48,8 @@ class Whiten:
         if starts.size == 0:
             return np.eye(signal.traces.shape[1])[None]
         noise = _cross_spectrum(_spectra(background, starts, size), LOUD)
-        noise += MISFIT * _cross_spectrum(_spectra(signal.traces, starts, size), tolerance=100.0)
+        misfit = MISFIT + ALIASING * np.linspace(0, 1, len(noise))[:, None, None] ** 4
+        noise += misfit * _cross_spectrum(_spectra(signal.traces, starts, size), tolerance=100.0)
         values, vectors = np.linalg.eigh(noise)
         # Two channels that are copies of each other have a difference of zero: never boost that.
         values = np.maximum(values, np.maximum(1e-3 * values[:, -1:], 1e-7 * values.max()))

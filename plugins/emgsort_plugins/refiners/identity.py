@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgsort.numerics.firing import crowding, crowding_window_s, irregularity
+from emgsort.numerics.firing import DOUBLET_S, crowding, crowding_window_s, irregularity
 from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import paste, potentials
 from emgsort.stages import Unit
@@ -26,16 +26,23 @@ SAME_DISCHARGE_S = 0.0025
 def firing_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
     """Return the log odds, from times alone, that two trains are one neuron's."""
     both_s = np.sort(np.concatenate([first_s, second_s]))
-    window_s = crowding_window_s(both_s)
-    close, expected = crowding(first_s, second_s, window_s)
-    own_close, own_expected = np.add(crowding(first_s, first_s, window_s), crowding(second_s, second_s, window_s)) / 2
-    # Do they avoid each other as much as each avoids itself, or not at all?
-    odds = _log_poisson(close + own_close, expected + own_expected) - _log_poisson(own_close, own_expected) + expected
+    odds = _avoidance(first_s, second_s, DOUBLET_S, crowding_window_s(both_s))
+    if odds > -2 * HOPELESS:  # Irregular trains keep only this shorter gap.
+        odds += _avoidance(first_s, second_s, SAME_DISCHARGE_S, DOUBLET_S)
     if odds < -HOPELESS or min(first_s.size, second_s.size) < 8:
         return odds
     apart = max(irregularity(first_s), irregularity(second_s), 0.05)
     excess = np.log(max(irregularity(both_s), 0.05) / apart) - REGULARITY_MARGIN
     return odds - 2 * min(first_s.size, second_s.size) * max(excess, 0)
+
+
+def _avoidance(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: float) -> float:
+    """Return the log odds that two trains avoid each other as much as each avoids itself, against not at all."""
+    close, expected = crowding(first_s, second_s, to_s, from_s)
+    if to_s <= DOUBLET_S and close > 2 * expected:  # Doublets, whose second potential often looks different.
+        return 0.0
+    own_close, own_expected = np.add(*(crowding(train, train, to_s, from_s) for train in (first_s, second_s))) / 2
+    return _log_poisson(close + own_close, expected + own_expected) - _log_poisson(own_close, own_expected) + expected
 
 
 def shape_odds(mismatch: float, told_apart: bool) -> float:

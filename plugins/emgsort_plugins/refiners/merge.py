@@ -57,7 +57,7 @@ def _log_odds(first: Unit, second: Unit) -> float:
     if firing < -HOPELESS or _locked(first, second):
         return -np.inf
     _, mismatch = align(*_nearest_templates(first, second))
-    sure = min(np.mean(first.probabilities), np.mean(second.probabilities)) > 0.98
+    sure = min(np.mean(first.probabilities), np.mean(second.probabilities)) > 0.96
     _, chance = crowding(first.times_s, second.times_s, 0.03)
     together = chance > 3
     if not together:  # One train that takes over just where the other ends is likely its continuation.

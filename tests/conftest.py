@@ -1,0 +1,37 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import emgsort
+from emgsort.simulate import Scenario, simulate
+
+settings.register_profile("quick", max_examples=40, derandomize=True, deadline=None, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """The folder of other people's recordings, which are not part of this project."""
+    folder = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+    if not folder.is_dir():
+        stop = pytest.fail if os.environ.get("EMGSORT_NO_SKIPS") else pytest.skip
+        stop(f"no recordings in {folder}; set EMGSORT_DATA")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def simulation():
+    """Four clear units in 4 s: quick to decompose, and every discharge can be found."""
+    return simulate(Scenario(duration_s=4, units=4, background_units=0, channels=2), seed=1)
+
+
+@pytest.fixture(scope="session")
+def record(simulation, tmp_path_factory):
+    return simulation.save(tmp_path_factory.mktemp("record") / "first")
+
+
+@pytest.fixture(scope="session")
+def result(record):
+    return emgsort.decompose(record)
