@@ -16,7 +16,7 @@ from emgsort.stages import Unit
 
 LEAK = 0.1  # Even one neuron's train has close pairs, from errors: this share of what chance gives.
 ALIKE = 0.07  # The mismatch of two templates that speaks neither for nor against one unit.
-SHAPE_WEIGHT = 3.0  # Log odds for each factor of e from there.
+SHAPE_WEIGHT = 3.0  # Log odds for each factor of e from there, and more for shapes that are quite unlike.
 REGULARITY_MARGIN = 0.4  # How far the log irregularity of a few dozen intervals strays by chance.
 HOPELESS = 8.0  # No likeness outweighs firing odds below minus this.
 ECHO_S = 0.03  # How late a satellite potential is looked for in a unit's own train.
@@ -27,8 +27,9 @@ def firing_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
     """Return the log odds, from times alone, that two trains are one neuron's."""
     both_s = np.sort(np.concatenate([first_s, second_s]))
     odds = _avoidance(first_s, second_s, DOUBLET_S, crowding_window_s(both_s))
-    if odds > -2 * HOPELESS:  # Irregular trains keep only this shorter gap.
-        odds += _avoidance(first_s, second_s, SAME_DISCHARGE_S, DOUBLET_S)
+    # Irregular trains keep only a shorter gap. Keeping it proves little: overlaps are what detection misses.
+    if odds > -HOPELESS:
+        odds += min(_avoidance(first_s, second_s, SAME_DISCHARGE_S, DOUBLET_S), 1.0)
     if odds < -HOPELESS or min(first_s.size, second_s.size) < 8:
         return odds
     apart = max(irregularity(first_s), irregularity(second_s), 0.05)
@@ -50,7 +51,7 @@ def shape_odds(mismatch: float, told_apart: bool) -> float:
 
     Likeness counts for nothing if the two are active together and each potential is clearly one or the other.
     """
-    odds = -SHAPE_WEIGHT * np.log(max(mismatch, 0.005) / ALIKE)
+    odds = -SHAPE_WEIGHT * (np.log(max(mismatch, 0.005) / ALIKE) + 2 * mismatch)
     return min(odds, -1.0) if told_apart else odds
 
 

@@ -22,6 +22,8 @@ MIN_DISCHARGES = 5
 SATELLITE_REACH_S = 0.06  # Later than any satellite, and sooner than the next discharge.
 REGULAR = 0.33  # The irregularity below which a train has a rhythm to check its discharges against.
 CLEAR_SD = 10.0  # Chance shapes in the background reach about 8.
+DYNAMIC_RANGE = 100  # Where there is no noise, misfit this far below the signal's RMS takes its place.
+MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
 CLOCKWORK = 0.01  # No neuron is this regular.
 
@@ -55,22 +57,27 @@ class Judge:
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         residual = subtract(signal, units)
-        noise = noise_variance(residual, signal.valid, signal.rate_hz)
-        judged: list[Unit] = []
-        for unit in sorted(units, key=lambda unit: -float(np.sum(unit.template**2))):
-            if unit.times_s.size < MIN_DISCHARGES:
-                judged.append(replace(unit, accepted=False, reason=f"only {unit.times_s.size} discharges"))
-                continue
-            evidence = self._evidence(unit, signal, residual, noise)
-            lag_ms = _lag_to_leader_ms(unit, judged)
-            doubt = (
-                _artefact(unit.times_s * signal.time_scale)
-                or self._satellite(lag_ms, evidence)
-                or self._doubt(unit, evidence)
-            )
-            reason = doubt or self._grounds(evidence, lag_ms)
-            judged.append(replace(unit, accepted=not doubt, reason=reason, quality=vars(evidence)))
-        return judged
+        floor = DYNAMIC_RANGE**-2 * np.mean(np.square(signal.traces, dtype=float))
+        noise = np.maximum(noise_variance(residual, signal.valid, signal.rate_hz), floor)
+        judged = [self._alone(unit, signal, residual, noise) for unit in units]
+        return [self._among(unit, judged) for unit in judged]
+
+    def _alone(self, unit: Unit, signal: Signal, residual: np.ndarray, noise: np.ndarray) -> Unit:
+        if unit.times_s.size < MIN_DISCHARGES:
+            return replace(unit, accepted=False, reason=f"only {unit.times_s.size} discharges")
+        evidence = self._evidence(unit, signal, residual, noise)
+        doubt = _artefact(unit.times_s * signal.time_scale) or self._doubt(unit, evidence)
+        return replace(unit, accepted=not doubt, reason=doubt or self._grounds(evidence), quality=vars(evidence))
+
+    def _among(self, unit: Unit, judged: Sequence[Unit]) -> Unit:
+        """Reject or flag a unit that is only a part of another's potential."""
+        lag_ms = _lag_to_leader_ms(unit, [other for other in judged if other.accepted and other is not unit])
+        if lag_ms is None:
+            return unit
+        place = f"{abs(lag_ms):.1f} ms {'after' if lag_ms > 0 else 'before'}"
+        if abs(lag_ms) > self.satellite_ms and unit.accepted and unit.quality["size_sd"] >= CLEAR_SD:
+            return replace(unit, reason=f"{unit.reason}; CHECK: locked {place} another unit, so both may be one")
+        return replace(unit, accepted=False, reason=f"a satellite or other part of another unit's potential, {place} it")
 
     def _evidence(self, unit: Unit, signal: Signal, residual: np.ndarray, noise: np.ndarray) -> Evidence:
         power = np.sum(unit.template**2, axis=1)
@@ -96,11 +103,6 @@ class Judge:
             crowding=close / (expected + 8),  # The 8 keeps a few chance pairs in a short train from counting.
         )
 
-    def _satellite(self, lag_ms: float | None, evidence: Evidence) -> str:
-        if lag_ms is None or (abs(lag_ms) > self.satellite_ms and evidence.size_sd >= CLEAR_SD):
-            return ""
-        return f"a satellite or other part of a larger unit's potential, {_place(lag_ms)} it"
-
     def _doubt(self, unit: Unit, evidence: Evidence) -> str:
         """Return what speaks against a unit, or nothing."""
         # One neuron's close pairs grow with its irregularity, to those of chance for a Poisson train.
@@ -121,12 +123,10 @@ class Judge:
             return "too many discharges are uncertain, missing or out of rhythm"
         return ""
 
-    def _grounds(self, evidence: Evidence, lag_ms: float | None) -> str:
+    def _grounds(self, evidence: Evidence) -> str:
         grounds = "stands clear of the noise" if evidence.size_sd >= CLEAR_SD else "small"
         if self.regularity:
             grounds += "; fires regularly" if evidence.irregularity < REGULAR else "; irregular, but keeps its shape"
-        if lag_ms is not None:
-            grounds += f"; CHECK: locked to a larger unit, {_place(lag_ms)} it, so both may be one motor unit"
         return grounds
 
 
@@ -158,14 +158,19 @@ def _artefact(times_s: np.ndarray) -> str:
     return ""
 
 
-def _lag_to_leader_ms(unit: Unit, larger: Sequence[Unit]) -> float | None:
-    """Return the lag at which most of a unit's discharges follow those of an accepted one, if they do."""
-    for other in larger:
+def _lag_to_leader_ms(unit: Unit, others: Sequence[Unit]) -> float | None:
+    """Return the lag at which most of a unit's discharges follow a train that has more right to stand for both."""
+    for other in others:
         share, lag_s = locked_share(other.times_s, unit.times_s, SATELLITE_REACH_S)
-        if other.accepted and share > 0.5:
+        if share > 0.5 and (not unit.accepted or _leads(other, unit, lag_s)):
             return 1000 * lag_s
     return None
 
 
-def _place(lag_ms: float) -> str:
-    return f"{abs(lag_ms):.1f} ms {'after' if lag_ms > 0 else 'before'}"
+def _leads(first: Unit, second: Unit, lag_s: float) -> bool:
+    """Tell which of two locked trains is the main one: the fuller, else the earlier unless it is tiny."""
+    counts = first.times_s.size, second.times_s.size
+    if min(counts) < 0.9 * max(counts):
+        return counts[0] > counts[1]
+    ratio = first.quality["size_sd"] / second.quality["size_sd"]
+    return ratio > (MAIN_SHARE if lag_s > 0 else 1 / MAIN_SHARE)

@@ -1,0 +1,121 @@
+"""The resolver on planted templates, and its kernels against numpy."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emgsort.numerics.templates import Variability
+from emgsort.numerics.waveforms import paste
+from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.resolvers.beam import Beam, likelihood, search, state, tables
+
+RATE_HZ = 10_000.0
+
+
+def templates(channels, rng):
+    x = np.arange(-30, 31)[:, None]
+    return [
+        (20 * np.exp(-((x / width) ** 2)) * np.cos(x * turn + rng.uniform(0, 6, channels))).astype(np.float32)
+        for width, turn in ((5, 0.9), (8, 0.5), (4, 0.4))
+    ]
+
+
+def planted(channels, duration_s=3.0, edges=False):
+    """Three units that always overlap, with sizes that vary."""
+    rng = np.random.default_rng(channels)
+    beats_s = np.linspace(0.0012, duration_s - 0.0012, 5) if edges else np.arange(0.05, duration_s - 0.05, 0.1)
+    traces = rng.normal(size=(round(duration_s * RATE_HZ), channels)).astype(np.float32)
+    units = []
+    for template in templates(channels, rng):
+        times_s, sizes = beats_s + rng.uniform(-1e-3, 1e-3, beats_s.size), rng.normal(1, 0.05, beats_s.size)
+        paste(traces, times_s * RATE_HZ - 30, template * sizes[:, None, None])
+        units.append(Unit(template=template, anchor=30).with_discharges(times_s, sizes))
+    return Signal(traces=traces, rate_hz=RATE_HZ, valid=np.ones(len(traces), bool)), units
+
+
+def resolve(signal, units, jobs=1):
+    activity = Activity(intervals=np.array([[0, len(signal.traces)]]), noise_sd=np.ones(signal.traces.shape[1]))
+    found = [Unit(template=unit.template, anchor=unit.anchor) for unit in units]
+    for _ in range(2):
+        found = Beam().resolve(signal, activity, found, Context(rng=np.random.default_rng(0), jobs=jobs))
+    return found
+
+
+def test_triple_overlaps_are_resolved_finer_than_a_sample():
+    signal, units = planted(channels=3)
+    for truth, found in zip(units, resolve(signal, units), strict=True):
+        assert found.times_s.size == truth.times_s.size
+        assert np.median(np.abs(found.times_s - truth.times_s)) * RATE_HZ < 0.08
+        assert np.median(np.abs(found.amplitudes - truth.amplitudes)) < 0.03
+        assert np.median(found.probabilities) > 0.99
+
+
+def test_the_number_of_threads_changes_nothing():
+    signal, units = planted(channels=1, duration_s=8)
+    for one, three in zip(resolve(signal, units), resolve(signal, units, jobs=3), strict=True):
+        np.testing.assert_array_equal(one.times_s, three.times_s)
+        np.testing.assert_array_equal(one.probabilities, three.probabilities)
+
+
+def test_twin_templates_share_the_probability():
+    signal, units = planted(channels=3)
+    twins = resolve(signal, [units[0], *units])[:2]
+    assert sum(twin.times_s.size for twin in twins) == units[0].times_s.size
+    activity = Activity(intervals=np.array([[0, len(signal.traces)]]), noise_sd=np.ones(3))
+    bare = [Unit(template=unit.template, anchor=30) for unit in [units[0], *units]]
+    first = Beam(width=20).resolve(signal, activity, bare, Context(rng=np.random.default_rng(0)))[:2]
+    assert np.median(np.concatenate([twin.probabilities for twin in first])) == pytest.approx(0.5, abs=0.05)
+
+
+def test_no_kernel_reads_out_of_bounds_at_the_ends_of_a_signal():
+    """Run the kernels as plain Python, where numpy checks every index."""
+    code = (
+        f"import runpy; names = runpy.run_path({__file__!r});"
+        "signal, units = names['planted'](2, 0.06, edges=True);"
+        "print(sum(unit.times_s.size for unit in names['resolve'](signal, units)))"
+    )
+    environment = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, env=environment)
+    assert run.returncode == 0, run.stderr
+    assert int(run.stdout) >= 10
+
+
+def test_correlations_and_overlaps_match_numpy():
+    rng = np.random.default_rng(0)
+    rules = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
+    units = [Unit(template=template[i:], anchor=30 - i) for i, template in enumerate(templates(2, rng))]
+    spreads = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
+    bank = tables.make_bank(units, spreads, 0.0, rules)
+    window = state.new_window(bank, rules)
+    traces = np.zeros((300, 2), np.float32)
+    paste(traces, np.array([106.0 - 30]), units[0].template[None])
+    trains = state.Trains(*[None] * 4, traces.ravel(), None, None)
+    likelihood.correlate(trains, bank, window, 2, 400, rules)
+    expected = []
+    for tick in range(400, 448):
+        placed = np.zeros_like(traces)
+        paste(placed, np.array([tick / 4 - units[2].anchor]), units[2].template[None])
+        expected.append(np.sum(placed * traces))
+    tolerance = 0.01 * np.abs(expected).max()
+    np.testing.assert_allclose(window.correlation[2], expected, atol=tolerance)
+    np.testing.assert_allclose(bank.overlap[0, 2, 24:72], expected, atol=tolerance)
+
+
+@given(st.integers(1, 8), st.integers(0, 99))
+def test_solve_matches_numpy(size, seed):
+    rng = np.random.default_rng(seed)
+    factor, right = rng.normal(size=(size, size + 2)), rng.normal(size=size)
+    system = np.zeros((9, 10))
+    system[:size, :size], system[:size, -1] = factor @ factor.T, right
+    assert likelihood.solve(system, size) == pytest.approx(np.linalg.slogdet(factor @ factor.T)[1])
+    np.testing.assert_allclose(system[:size, -1], np.linalg.solve(factor @ factor.T, right), rtol=1e-6)
+
+
+@given(st.lists(st.integers(-999, 999), min_size=1, max_size=240).filter(lambda values: max(values) > 0))
+def test_peak_finds_the_largest_value(values):
+    assert values[search._peak(np.array(values, np.float32))] == max(values)

@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+from emgsort.numerics.waveforms import paste
+from emgsort.stages import Context, Signal, Unit
+from emgsort_plugins.refiners.judge import Judge
+from emgsort_plugins.refiners.merge import Merge
+from emgsort_plugins.refiners.prune import Prune
+from emgsort_plugins.refiners.relink import Relink
+from emgsort_plugins.refiners.split import Split
+
+X = np.arange(-20, 21)[:, None]
+SHAPES = [(30 * np.exp(-((X / 5) ** 2)) * np.cos(0.7 * X + phase)).astype(np.float32) for phase in (0, 2)]
+SHAPES[1] *= 0.7
+
+
+def train(seed, cv=0.12):
+    times_s = np.cumsum(0.015 + np.random.default_rng(seed).gamma(cv**-2, 0.08 * cv**2, 150))
+    return times_s[times_s < 9.9]
+
+
+def unit(times_s, shape=0, probability=1.0):
+    template = SHAPES[shape] if isinstance(shape, int) else shape
+    return Unit(template=template, anchor=20).with_discharges(np.sort(times_s), None, np.full(len(times_s), probability))
+
+
+def refine(refiner, truth, given):
+    traces = np.random.default_rng(0).normal(size=(100_000, 1)).astype(np.float32)
+    for one in truth:
+        paste(traces, one.times_s * 10_000 - 20, one.templates_at(one.times_s))
+    signal = Signal(traces=traces, rate_hz=10_000, valid=np.ones(len(traces), bool))
+    return refiner.refine(signal, None, given, Context(rng=np.random.default_rng(0)))
+
+
+def sizes(units):
+    return sorted(one.times_s.size for one in units)
+
+
+def test_two_shapes_of_one_neuron_are_merged():
+    times_s = train(0)
+    which = np.random.default_rng(1).random(times_s.size) < 0.3
+    parts = [unit(times_s[which], 1), unit(times_s[~which], 0)]
+    assert sizes(refine(Merge(), parts, parts)) == [times_s.size]
+
+
+@pytest.mark.parametrize("cv", [0.12, 0.6])
+def test_two_neurons_of_like_shape_are_not_merged(cv):
+    units = [unit(train(0, cv)), unit(train(1, cv), 0.85 * SHAPES[0])]
+    assert sizes(refine(Merge(), units, units)) == sizes(units)
+
+
+@pytest.mark.parametrize("cv", [0.12, 0.6])
+def test_a_mixture_is_split_and_one_neuron_is_not(cv):
+    truth = [unit(train(0, cv)), unit(train(1, cv), 0.75 * SHAPES[0])]
+    mixture = unit(np.concatenate([one.times_s for one in truth]), 0.875 * SHAPES[0])
+    assert sizes(refine(Split(), truth, [mixture])) == pytest.approx(sizes(truth), abs=3)
+    assert len(refine(Split(), truth[:1], truth[:1])) == 1
+
+
+def test_a_satellite_is_split_off_stays_apart_and_is_not_accepted():
+    both = unit(np.concatenate([train(0), train(0) + 0.011]))
+    parts = refine(Merge(), [both], refine(Split(), [both], [both]))
+    assert sizes(parts) == [train(0).size] * 2
+    first, second = refine(Judge(), [both], parts)
+    assert (first.accepted, second.accepted) == (True, False)
+    assert first.times_s[0] < second.times_s[0]
+    assert "satellite" in second.reason
+
+
+def test_a_late_locked_train_is_accepted_with_a_flag():
+    units = [unit(train(0)), unit(train(0) + 0.03, 1)]
+    late = refine(Judge(), units, units)[1]
+    assert late.accepted
+    assert "30.0 ms after" in late.reason
+
+
+def test_a_ramp_is_not_taken_for_a_mixture():
+    intervals = np.interp(np.arange(100), [0, 20, 30, 100], [0.04, 0.04, 0.11, 0.11])
+    ramp = [unit(np.cumsum(intervals * np.random.default_rng(0).normal(1, 0.12, 100)))]
+    assert refine(Judge(), ramp, ramp)[0].accepted
+
+
+def test_swapped_halves_are_relinked():
+    truth = [unit(train(0)), unit(train(1), 1)]
+    first, second = (one.times_s for one in truth)
+    mean = (SHAPES[0] + SHAPES[1]) / 2
+    swapped = [unit(np.concatenate([a[a < 5], b[b >= 5]]), mean) for a, b in ((first, second), (second, first))]
+    for found in refine(Relink(), truth, swapped):
+        lags_s = [np.median(np.abs(found.times_s[:, None] - times_s).min(axis=1)[::2]) for times_s in (first, second)]
+        own_s = (first, second)[int(np.argmin(lags_s))]
+        assert np.mean(np.abs(found.times_s[:, None] - own_s).min(axis=1) < 0.001) > 0.95
+
+
+def test_of_two_duplicates_that_take_each_other_s_evidence_one_survives():
+    duplicates = [unit(train(0)[i::2], probability=0.5) for i in range(2)]
+    assert len(refine(Prune(), duplicates, duplicates)) == 1
