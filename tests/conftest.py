@@ -12,13 +12,16 @@ settings.load_profile("quick")
 
 
 @pytest.fixture(scope="session")
-def shared_data():
+def missing():
+    """Call this with a reason when a test lacks something from outside. CI has it all, and fails instead."""
+    return pytest.fail if os.environ.get("EMGSORT_NO_SKIPS") else pytest.skip
+
+
+@pytest.fixture(scope="session")
+def shared_data(missing):
     """The folder of other people's recordings, which are not part of this project."""
     folder = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
-    if not folder.is_dir():
-        stop = pytest.fail if os.environ.get("EMGSORT_NO_SKIPS") else pytest.skip
-        stop(f"no recordings in {folder}; set EMGSORT_DATA")
-    return folder
+    return folder if folder.is_dir() else missing(f"no recordings in {folder}; set EMGSORT_DATA")
 
 
 @pytest.fixture(scope="session")

@@ -49,7 +49,8 @@ def test_built_in_plugins_import_only_the_public_parts():
     modules = {module for path in (ROOT / "plugins").rglob("*.py") for module in imports(path)}
     core = {module for module in modules if module.split(".")[0] == "emgsort"}
     assert "emgsort.stages" in core
-    assert {module for module in core if not module.startswith("emgsort.numerics")} <= {"emgsort", "emgsort.stages"}
+    public = ("emgsort.numerics", "emgsort.adapters", "emgsort.stages.text")
+    assert {module for module in core if not module.startswith(public)} <= {"emgsort", "emgsort.stages"}
 
 
 @pytest.mark.parametrize("code", ["import emgsort", "import emgsort.cli as cli; cli.make_parser().format_help()"])

@@ -19,6 +19,9 @@ def make_parser() -> ArgumentParser:
         ("decompose", "turn recordings into spike trains", _decompose),
         ("info", "show a recording's channels, rates, units and duration", _info),
         ("compare", "score a result against a reference", _compare),
+        ("export", "write a result in another program's format", _export),
+        ("report", "write a result's report again", _result),
+        ("benchmark", "score a method on simulations, or on records with references", _benchmark),
         ("simulate", "write a synthetic recording with its true discharges", _simulate),
         ("plugins", "list the installed methods and stages", _plugins),
     ):
@@ -52,6 +55,37 @@ def _reading(parser: ArgumentParser) -> None:
     parser.add_argument("--reader", metavar="NAME", help="the format, if the file's name does not tell it")
 
 
+def _method(parser: ArgumentParser) -> None:
+    parser.add_argument("--method", default="auto", metavar="NAME", help="see `emgsort plugins` (default: auto)")
+    _settings(parser, "beam.width=12")
+    parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all, up to 8)")
+    _seed(parser)
+
+
+def _result(parser: ArgumentParser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT", help="a folder that `emgsort decompose` wrote")
+
+
+def _export(parser: ArgumentParser) -> None:
+    _result(parser)
+    formats = "csv, eaf, matlab, matrix, nix, nwb, openhdemg, phy, spikeinterface, or a plugin's"
+    parser.add_argument("--to", required=True, metavar="FORMAT", help=formats)
+    parser.add_argument("-o", "--output", type=Path, metavar="PATH", help="default: inside the result folder")
+    parser.add_argument("--all", action="store_true", help="export doubtful units too")
+    parser.add_argument("--segment", type=int, metavar="N", help="only this segment, counted from 0")
+    parser.add_argument("--recording", type=Path, metavar="PATH", help="where the recording is, if it has moved")
+    _settings(parser, "exporter.session_start=2024-05-17T09:30")
+    _overwrite(parser)
+
+
+def _benchmark(parser: ArgumentParser) -> None:
+    kinds = "records, each with NAME.truth.csv, NAME.eaf or NAME.ann (default: simulations)"
+    parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help=kinds)
+    _method(parser)
+    _reading(parser)
+    _json(parser)
+
+
 def _demo(parser: ArgumentParser) -> None:
     parser.add_argument("-o", "--output", type=Path, metavar="OUT", help="a folder (default: a new emgsort-demo here)")
     _seed(parser)
@@ -61,15 +95,12 @@ def _demo(parser: ArgumentParser) -> None:
 def _decompose(parser: ArgumentParser) -> None:
     parser.add_argument("inputs", nargs="+", type=Path, metavar="INPUT")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="gets a folder for each input")
-    parser.add_argument("--method", default="auto", metavar="NAME", help="see `emgsort plugins` (default: auto)")
+    _method(parser)
     parser.add_argument("--channels", metavar="A,B", help="the EMG channels, by name or by number from 1")
     parser.add_argument("--force", metavar="NAME", help="the force channel, if its name does not tell")
     _reading(parser)
     parser.add_argument("--start", type=float, metavar="S", help="seconds on the recording's clock")
     parser.add_argument("--stop", type=float, metavar="S", help="seconds on the recording's clock")
-    _settings(parser, "beam.width=12")
-    parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all, up to 8)")
-    _seed(parser)
     _overwrite(parser)
 
 

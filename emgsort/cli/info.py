@@ -4,15 +4,14 @@ import json
 from argparse import Namespace
 
 from emgsort.cli.console import print_table, printable, say
-from emgsort.cli.settings import gather
+from emgsort.cli.settings import gather_for
 from emgsort.errors import InputError
 from emgsort.pipeline.selection import select
 from emgsort.pipeline.sources import read
-from emgsort.stages.plan import group_settings
 
 
 def run(arguments: Namespace) -> int:
-    options = group_settings(gather(arguments)).get("reader")
+    options = gather_for("reader", arguments)
     recording = read(arguments.input, sampling_rate=arguments.rate, reader=arguments.reader, options=options)
     notes, roles = list(recording.warnings), [""] * len(recording.channels)
     try:

@@ -6,6 +6,7 @@ from typing import Any
 
 from emgsort.data.text import read_text
 from emgsort.errors import InputError
+from emgsort.stages.plan import group_settings
 
 LIMIT_MB = 1
 
@@ -31,3 +32,11 @@ def gather(arguments: Namespace) -> dict[str, Any]:
             raise InputError(f"--set {assignment} gives no value. Write --set {assignment}=VALUE.")
         settings[name.strip()] = value.strip()
     return settings
+
+
+def gather_for(stage: str, arguments: Namespace) -> dict[str, Any]:
+    """Return the settings of the only stage that a command has. A file may hold others too."""
+    for assignment in arguments.set:
+        if not assignment.strip().startswith(f"{stage}."):
+            raise InputError(f"--set {assignment} does not apply here. Write --set {stage}.PARAMETER=VALUE.")
+    return group_settings(gather(arguments)).get(stage, {})

@@ -7,7 +7,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from emgsort.data.text import find_separator, is_number, read_text, split_row, to_number
+from emgsort.data.text import find_separator, is_comment, is_number, read_text, split_row, to_number
 from emgsort.errors import InputError
 
 LIMIT_MB = 200
@@ -68,13 +68,22 @@ def _table_rows(path: Path, text: str) -> tuple[list[str], Rows]:
     for i, (_, cells) in enumerate(rows[:50]):
         names = [cell.lower().lstrip("#% ") for cell in cells if cell not in ("#", "%")]
         if _column(names, _TIME) is not None and _column(names, _UNIT) is not None:
-            return names, [row for row in rows[i + 1 :] if not row[1][0].startswith("#")]
-    rows = [row for row in rows if not row[1][0].startswith(("#", "%"))]
+            return _with_units(names, [row for row in rows[i + 1 :] if not is_comment(row[1][0])])
+    rows = [row for row in rows if not is_comment(row[1][0])]
     if rows and is_number(rows[0][1][0]) and len([cell for cell in rows[0][1] if cell]) == 2:
         if all(_label(cells[0]).isdecimal() for _, cells in rows):
             raise InputError(f"The first column of {path} holds whole numbers, not seconds. Add a header: time_s,unit.")
         return ["time_s", "unit"], rows
     raise InputError(f"{path} is not a table of discharges. Give it a header with the columns time_s and unit.")
+
+
+def _with_units(names: list[str], rows: Rows) -> tuple[list[str], Rows]:
+    """Move the time's unit from a row of units, if there is one, into its column's name."""
+    time = _column(names, _TIME) or 0
+    unit = "".join(rows[0][1][time : time + 1]).strip("()[]").lower() if rows else ""
+    if unit in ("s", "sec", "ms", "msec"):
+        return [f"time_{unit}" if i == time else name for i, name in enumerate(names)], rows[1:]
+    return names, rows
 
 
 def _eaf_rows(path: Path, text: str) -> tuple[list[str], Rows]:

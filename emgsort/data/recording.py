@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -74,10 +74,29 @@ class Channel:
     def duration_s(self) -> float:
         return self.n_samples / self.rate_hz
 
+    def scaled(self, gain: float, offset: float = 0.0) -> "Channel":
+        """Return this channel with its values times `gain`, plus `offset`."""
+        return replace(self, fetch=lambda start, stop: self.values(start, stop) * gain + offset)
+
+    def at(self, times_s: np.ndarray) -> np.ndarray:
+        """Return the values at sorted times on the recording's clock, interpolated; the end values beyond the ends."""
+        positions = np.clip((times_s - self.t_start_s) * self.rate_hz, 0, self.n_samples - 1)
+        first = int(positions[0])
+        values = self.values(first, int(positions[-1]) + 2)
+        return np.interp(positions - first, np.arange(values.size), values)
+
     def values(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return samples `start` to `stop` as a new float array in `unit`."""
         start, stop, _ = slice(start, stop).indices(self.n_samples)
-        return np.array(self.fetch(start, stop), dtype=float) if start < stop else np.empty(0)
+        try:
+            values = np.array(self.fetch(start, stop), dtype=float) if start < stop else np.empty(0)
+            if values.shape != (max(stop - start, 0),):
+                raise ValueError(f"{values.size} came where {stop - start} were due")
+        except (OSError, ValueError, IndexError) as error:  # A damaged file may show only now.
+            raise InputError(
+                f"Cannot read the samples of channel {self.name} ({error}). Check that the file is whole."
+            ) from error
+        return values
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -1,14 +1,19 @@
 """The result of a decomposition."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from emgsort.data.recording import Channel
+from emgsort.errors import InputError
+
+if TYPE_CHECKING:
+    import neo
+    from spikeinterface.core import NumpySorting
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -100,6 +105,9 @@ class Decomposition:
         The input, the method with every parameter, the seed and the versions.
     views : mapping of str to array
         Short views of the signal and the residual, for the report.
+    emg : callable
+        `emg()` returns, for each segment, the channels that were decomposed. A loaded result opens
+        the recording for that, and raises InputError if it has moved or changed.
     """
 
     units: Sequence[MotorUnit]
@@ -116,6 +124,7 @@ class Decomposition:
     warnings: Sequence[str]
     run: Mapping[str, Any]
     views: Mapping[str, np.ndarray]
+    emg: Callable[[], Sequence[Sequence[Channel]]]
 
     def __repr__(self) -> str:
         return f"<Decomposition: {len(self.accepted_units)} accepted of {len(self.units)} units>"
@@ -146,6 +155,66 @@ class Decomposition:
         }
         order = np.lexsort((table["time_s"], table["segment"]))
         return {name: column[order] for name, column in table.items()}
+
+    def unit_table(self) -> dict[str, list[Any]]:
+        """Return the columns of `units.csv`: one row per unit."""
+        from emgsort.analysis.summary import unit_table
+
+        return unit_table(self)
+
+    def sample_indices(self, unit: MotorUnit, segment: int = 0) -> np.ndarray:
+        """Return a unit's discharges in one segment as the nearest samples, counted from that segment's start."""
+        span = self.segments[segment]
+        indices = np.round((unit.times_s[unit.segments == segment] - span.start_s) * self.rate_hz)
+        return np.clip(indices, 0, round((span.stop_s - span.start_s) * self.rate_hz) - 1).astype(np.int64)
+
+    def only_segment(self) -> Span:
+        """Return the whole extent of the one segment that was decomposed, for a format that holds only one."""
+        if len(self.analysed) > 1:
+            numbers = ", ".join(str(span.segment) for span in self.analysed)
+            raise InputError(f"This format holds one segment. Choose it with --segment, out of: {numbers}.")
+        return self.segments[self.analysed[0].segment]
+
+    def _part(self, all_units: bool, segment: int | None = None) -> "Decomposition":
+        units = list(self.units) if all_units else self.accepted_units
+        if segment is None:
+            return replace(self, units=units)
+        spans = [span for span in self.analysed if span.segment == segment]
+        if not spans:
+            numbers = ", ".join(str(span.segment) for span in self.analysed)
+            raise InputError(f"The result has no segment {segment}. Choose from: {numbers}.")
+        arrays = ("times_s", "segments", "amplitudes", "probabilities")
+        units = [
+            replace(one, **{name: getattr(one, name)[one.segments == segment] for name in arrays}) for one in units
+        ]
+        return replace(self, units=[unit for unit in units if unit.times_s.size], analysed=spans)
+
+    def to_neo(self, *, all_units: bool = False) -> "neo.Block":
+        """Return a Block with a SpikeTrain for each accepted unit and segment, and the auxiliary channels."""
+        from emgsort.adapters.neo import to_neo
+
+        return to_neo(self._part(all_units))
+
+    def to_sorting(self, *, all_units: bool = False) -> "NumpySorting":
+        """Return a SpikeInterface Sorting of the accepted units, with the columns of `units.csv` as properties."""
+        from emgsort.adapters.spikeinterface import to_sorting
+
+        return to_sorting(self._part(all_units))
+
+    def export(
+        self,
+        to: str,
+        path: str | PathLike[str],
+        *,
+        all_units: bool = False,
+        segment: int | None = None,
+        options: Mapping[str, object] | None = None,
+        overwrite: bool = False,
+    ) -> Path:
+        """Write the accepted units in the format `to`, with that exporter's `options`, whole or not at all."""
+        from emgsort.store.export import export
+
+        return export(self._part(all_units, segment), to, Path(path), options or {}, overwrite)
 
     def save(self, folder: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the result folder, with its report, whole or not at all."""

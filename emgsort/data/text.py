@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NUMBER = re.compile(r"[+-]?((\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?|nan|inf|infinity)", re.IGNORECASE | re.ASCII)
+_SPREADSHEET_ERROR = re.compile(r"\s*#(N/[AV]|[A-Z/0]+[!?]|###)")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -48,6 +49,11 @@ def read_text(path: Path, limit_mb: int) -> str:
 
 def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def is_comment(line: str) -> bool:
+    """Tell a line that starts with # or %, but not with a spreadsheet's error such as #N/A."""
+    return line.lstrip().startswith(("#", "%")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def to_number(cell: str) -> float:

@@ -4,6 +4,7 @@ import logging
 import os
 import platform
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -16,7 +17,7 @@ from emgsort.errors import InputError
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline import findings
 from emgsort.pipeline.rounds import Outcome, in_real_time, run_plan
-from emgsort.pipeline.selection import select
+from emgsort.pipeline.selection import channels_by_index, select
 from emgsort.pipeline.sources import fingerprint, to_recording
 from emgsort.pipeline.timeline import Timeline, channel_faults, to_signal
 from emgsort.stages.method import Method
@@ -46,7 +47,7 @@ def decompose(
 
     Parameters
     ----------
-    source : path, Recording, or array shaped (samples,) or (samples, channels)
+    source : path, Recording, Neo or SpikeInterface object, or array shaped (samples,) or (samples, channels)
     method : str or Method
     sampling_rate : float, optional
         In Hz, for an array or a file that does not state it.
@@ -76,7 +77,7 @@ def decompose(
     plan = make_plan(method, grouped, installed())
     context = _context(seed, jobs)
     recording = to_recording(source, sampling_rate, reader, reader_options)
-    selection = select(recording, [channels] if isinstance(channels, str) else channels, force)
+    selection = select(recording, channels, force)
     timeline = Timeline(selection.emg, start_s, stop_s)
 
     traces = timeline.read()
@@ -101,6 +102,9 @@ def decompose(
     warnings = [*recording.warnings, *dropped, *_warnings(left_out, outcome)]
     for warning in warnings:
         logger.warning(warning)
+    indices = [list(recording.channels).index(channel) for channel in kept]
+    given_hz = None if sampling_rate is None else timeline.rate_hz
+    reading = {"reader": reader, "options": reader_options, "sampling_rate": given_hz, "channel_indices": indices}
     return Decomposition(
         units=units,
         channel_names=[channel.name for channel in kept],
@@ -114,7 +118,8 @@ def decompose(
         explained=findings.explained_share(outcome.signal, residual),
         unassigned=np.column_stack([segments, times_s])[inside],
         warnings=warnings,
-        run=_provenance(recording, plan, int(seed), {"reader": reader, "options": reader_options}),
+        run=_provenance(recording, plan, int(seed), reading),
+        emg=partial(channels_by_index, recording, indices),
         views=findings.views(outcome, raw, residual, timeline),
     )
 
@@ -146,9 +151,9 @@ def _warnings(left_out: list[Span], outcome: Outcome) -> list[str]:
 def _provenance(recording: Recording, plan: Plan, seed: int, reading: dict[str, Any]) -> dict[str, Any]:
     packages = {installed().find(ROLES[role], name).package for role, built in plan.stages.items() for name, _ in built}
     versions = {name: version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
-    path = str(recording.files[0].resolve()) if recording.files else None
+    files = [str(path.resolve()) for path in recording.files]
     return {
-        "input": {"path": path, "sha256": fingerprint(recording), **reading},
+        "input": {"path": files[0] if files else None, "files": files, "sha256": fingerprint(recording), **reading},
         "method": plan.describe(),
         "seed": seed,
         "versions": {**versions, "python": platform.python_version()},

@@ -33,7 +33,8 @@ def listing(channels: Sequence[Channel]) -> str:
     return ", ".join(shown) + (f" and {len(channels) - 40} more" if len(channels) > 40 else "")
 
 
-def select(recording: Recording, names: Sequence[str | int] | None, force: str | None) -> Selection:
+def select(recording: Recording, names: Sequence[str | int] | str | None, force: str | None) -> Selection:
+    names = [names] if isinstance(names, str) else names
     channels = recording.channels
     force_index = None if force is None else _index(channels, force)
     if names is None:
@@ -45,7 +46,7 @@ def select(recording: Recording, names: Sequence[str | int] | None, force: str |
     if force_index is None:
         named = [i for i, channel in enumerate(channels) if i not in chosen and _is_force(channel)]
         force_index = named[0] if len(named) == 1 else None
-    emg = [[_twin(channels, i, segment, number) for i in chosen] for number, segment in enumerate(recording.segments)]
+    emg = channels_by_index(recording, chosen)
     for group in emg:
         _check(group, emg[0][0].rate_hz)
     return Selection(
@@ -55,6 +56,12 @@ def select(recording: Recording, names: Sequence[str | int] | None, force: str |
         ],
         force=None if force_index is None else channels[force_index].name,
     )
+
+
+def channels_by_index(recording: Recording, indices: Sequence[int]) -> list[list[Channel]]:
+    """Return, for each segment, the channels that have these places in the first."""
+    first = recording.channels
+    return [[_twin(first, i, segment, number) for i in indices] for number, segment in enumerate(recording.segments)]
 
 
 def _index(channels: Sequence[Channel], wanted: str | int) -> int:
@@ -96,6 +103,8 @@ def _likely_emg(channels: Sequence[Channel], force_index: int | None) -> list[in
         if i != force_index and (channel.unit in VOLTS or channel.unit.lower() in _UNCALIBRATED)
     ]
     named = [i for i in electric if "emg" in channels[i].name.lower()]
+    volts = [i for i in electric if channels[i].unit in VOLTS and not _is_force(channels[i])]
+    electric = sorted({*named, *volts}) if volts else electric  # Beside calibrated channels, the others are markers.
     unclaimed = [i for i in electric if i in named or not (_is_force(channels[i]) or _OTHER.search(channels[i].name))]
     fast = [i for i in unclaimed if channels[i].rate_hz >= 0.99 * MIN_RATE_HZ]
     chosen = [i for i in fast if i in named] or fast or unclaimed

@@ -1,14 +1,15 @@
 """Turn whatever a user passes into a Recording."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from emgsort.data.recording import Recording
+from emgsort.data.recording import Channel, Recording
 from emgsort.errors import InputError
+from emgsort.pipeline.selection import channels_by_index
 from emgsort.stages.registry import installed
 
 RATE_TOLERANCE = 1e-3
@@ -40,6 +41,8 @@ def read(
         recording: Recording = stage.read(path, rate_hz)
     except InputError:
         raise
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename or path} does not exist. Check the path.") from None
     except Exception as error:  # Libraries raise whatever they meet in a damaged file.
         raise InputError(
             f"The reader {name} cannot read {path} ({type(error).__name__}: {error}). "
@@ -49,9 +52,13 @@ def read(
     return recording if recording.files else replace(recording, files=(path,))
 
 
+def readers_for(path: Path) -> list[str]:
+    return [name for name, offers in installed().offers("reader").items() if _accepts(offers[0].stage, path)]
+
+
 def _choose_reader(path: Path) -> str:
     registry = installed()
-    names = [name for name, offers in registry.offers("reader").items() if _accepts(offers[0].stage, path)]
+    names = readers_for(path)
     if len(names) == 1:
         return names[0]
     if not path.exists():
@@ -91,12 +98,41 @@ def to_recording(
     if reader or options:
         raise InputError("A reader and its settings apply only to a path. Leave them out.")
     rate_hz = _rate_hz(sampling_rate)
+    source = _unwrapped(source)
     if isinstance(source, Recording):
         _check_rate(source, rate_hz)
         return source
     if rate_hz is None:
         raise InputError("An array has no sampling rate of its own. Pass sampling_rate, in Hz.")
     return Recording.from_array(source, rate_hz, getattr(getattr(source, "dimensionality", None), "string", ""))
+
+
+def _unwrapped(source: object) -> object:
+    """Return a Neo or SpikeInterface object as a Recording. Other sources import neither library."""
+    first = source[0] if isinstance(source, Sequence) and len(source) else source
+    libraries = {kind.__module__.partition(".")[0] for one in (source, first) for kind in type(one).__mro__}
+    if "neo" in libraries:
+        from emgsort.adapters.neo import from_neo
+
+        return from_neo(source)
+    if "spikeinterface" in libraries:
+        from emgsort.adapters.spikeinterface import from_spikeinterface
+
+        return from_spikeinterface(source)
+    return source
+
+
+def reopen_emg(described: Mapping[str, Any], path: str | PathLike[str] | None) -> list[list[Channel]]:
+    """Open the channels that a result was made from, given its `input` and perhaps their new place."""
+    if described["sha256"] is None:
+        raise InputError("This needs the EMG, which came from memory. Use the result that `decompose` returned.")
+    path = Path(path or described["path"])
+    if not path.exists():
+        raise InputError(f"The recording is no longer at {path}. Say where it is with --recording.")
+    recording = read(path, **{key: described[key] for key in ("sampling_rate", "reader", "options")})
+    if fingerprint(recording) != described["sha256"]:
+        raise InputError(f"{path} differs from the recording that was decomposed. Give that one with --recording.")
+    return channels_by_index(recording, described["channel_indices"])
 
 
 def fingerprint(recording: Recording) -> str | None:

@@ -1,11 +1,12 @@
 """Everything that a plugin needs: the protocols, the types they pass, and the hook marker."""
 
-from emgsort.data.recording import Channel, Recording
-from emgsort.data.result import Decomposition
+from emgsort.data.recording import VOLTS, Channel, Recording
+from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.data.signal import Activity, Signal, runs
 from emgsort.data.text import read_text, write_csv
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
+from emgsort.stages.helpers import require, require_rate, require_size
 from emgsort.stages.hooks import hookimpl
 from emgsort.stages.method import Method, Step
 from emgsort.stages.parameters import parameter
@@ -22,6 +23,7 @@ from emgsort.stages.protocols import (
 )
 
 __all__ = [
+    "VOLTS",
     "Activity",
     "AdaptivePreprocessor",
     "Channel",
@@ -31,6 +33,7 @@ __all__ = [
     "Exporter",
     "InputError",
     "Method",
+    "MotorUnit",
     "Preprocessor",
     "Reader",
     "Recording",
@@ -38,11 +41,15 @@ __all__ = [
     "Resolver",
     "Segmenter",
     "Signal",
+    "Span",
     "Step",
     "Unit",
     "hookimpl",
     "parameter",
     "read_text",
+    "require",
+    "require_rate",
+    "require_size",
     "runs",
     "write_csv",
 ]

@@ -63,7 +63,7 @@ class Registry:
             found: dict[str, list[Offer]] = {}
             for hook in getattr(self._manager.hook, f"emgsort_{kind}s").get_hookimpls():
                 try:
-                    announced = {name: _checked(kind, name, stage) for name, stage in hook.function().items()}
+                    announced = {name: check_offer(kind, name, stage) for name, stage in hook.function().items()}
                 except (Exception, SystemExit) as error:
                     self._report(hook.plugin_name, error)
                     continue
@@ -92,7 +92,7 @@ class Registry:
             raise InputError(f"{name}: {error}") from error
 
 
-def _checked(kind: str, name: object, stage: object) -> object:
+def check_offer(kind: str, name: object, stage: object) -> object:
     if not isinstance(name, str) or not name or "." in name:
         raise TypeError(f"the {kind} name {name!r} must be text without a full stop")
     if kind == "method":

@@ -6,7 +6,7 @@ from zipfile import BadZipFile
 
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
-from emgsort.store.atomic import replacing_folder
+from emgsort.store.atomic import replacing
 from emgsort.store.files import read_files, write_files
 
 
@@ -27,21 +27,25 @@ def save(result: Decomposition, folder: Path, *, overwrite: bool) -> Path:
     from emgsort.report import render
 
     check_destination(folder, overwrite)
-    with replacing_folder(folder) as draft:
+    with replacing(folder) as draft:
+        draft.mkdir()
         write_files(result, draft)
         (draft / "report.html").write_text(render(result), encoding="utf-8")
     return folder
 
 
-def load(folder: str | PathLike[str]) -> Decomposition:
-    """Open a result folder. The recording itself is not needed."""
+def load(folder: str | PathLike[str], *, recording: str | PathLike[str] | None = None) -> Decomposition:
+    """Open a result folder.
+
+    The recording is needed only by what shows or copies the EMG. Name it in `recording` if it has moved.
+    """
     folder = Path(folder)
     if not (folder / "run.json").is_file():
         inner = sorted(path.parent for path in folder.glob("*/run.json"))
         remedy = f"Did you mean {inner[0]}?" if inner else "Give a folder that `emgsort decompose` wrote."
         raise InputError(f"{folder} is not an emgsort result: it has no run.json. {remedy}")
     try:
-        return read_files(folder)
+        return read_files(folder, recording)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, IndexError, TypeError, EOFError, BadZipFile) as error:

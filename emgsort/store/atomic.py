@@ -1,4 +1,4 @@
-"""Write a folder whole or not at all."""
+"""Write a file or a folder whole or not at all."""
 
 import shutil
 import uuid
@@ -10,26 +10,27 @@ from emgsort.errors import InputError
 
 
 @contextmanager
-def replacing_folder(folder: Path) -> Iterator[Path]:
-    """Yield a hidden draft folder that takes the place of `folder` once the block has finished.
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a hidden path for a file or folder, which takes the place of `path` once the block has finished.
 
-    What the old folder held under other names, such as a user's notes, is kept.
+    What an old folder held under other names, such as a user's notes, is kept.
     """
-    folder = folder.resolve()
-    draft = folder.with_name(f".emgsort-draft-{uuid.uuid4().hex[:12]}")
+    path = path.resolve()
+    hidden = path.with_name(f".emgsort-draft-{uuid.uuid4().hex[:12]}")
     try:
-        draft.mkdir(parents=True)
-        yield draft
-        _swap(draft, folder)
+        hidden.mkdir(parents=True)
+        yield hidden / path.name
+        _swap(hidden / path.name, path)
     except OSError as error:
-        raise InputError(f"Cannot write {folder}: {error.strerror}. Choose a writable place with room.") from error
+        reason = error.strerror or error
+        raise InputError(f"Cannot write {path}: {reason}. Choose a writable place with room.") from error
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        shutil.rmtree(hidden, ignore_errors=True)
 
 
 def _swap(draft: Path, folder: Path) -> None:
-    if not folder.exists():
-        draft.rename(folder)
+    if not (folder.is_dir() and draft.is_dir()):
+        draft.replace(folder)
         return
     # A visible name: if the process is killed between the two renames, the old result is easy to find.
     former = folder.with_name(f"{folder.name}.replaced-{uuid.uuid4().hex[:6]}")

@@ -3,6 +3,8 @@
 import csv
 import json
 from dataclasses import asdict
+from functools import partial
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
+from emgsort.pipeline.sources import reopen_emg
 
 FORMAT_VERSION = 1
 SPIKE_COLUMNS = ["time_s", "unit", "accepted", "segment", "amplitude", "probability"]
@@ -59,7 +62,7 @@ def _describe(result: Decomposition) -> dict[str, Any]:
     return description
 
 
-def read_files(folder: Path) -> Decomposition:
+def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposition:
     run = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
     version = dict(run).pop("format_version")
     if version != FORMAT_VERSION:
@@ -73,6 +76,7 @@ def read_files(folder: Path) -> Decomposition:
         raise ValueError("spikes.csv holds units that run.json does not list")
     return Decomposition(
         units=units,
+        emg=partial(reopen_emg, run["input"], recording),
         auxiliary=[
             [Channel.from_values(signals[f"auxiliary_{segment}_{i}"], **entry) for i, entry in enumerate(entries)]
             for segment, entries in enumerate(description["auxiliary"])

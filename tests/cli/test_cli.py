@@ -85,3 +85,14 @@ def test_plugins_lists_stages_and_their_parameters(run):
 def test_the_module_runs_as_a_program():
     version = subprocess.run([sys.executable, "-m", "emgsort", "--version"], capture_output=True, text=True)
     assert version.stdout == f"emgsort {emgsort.__version__}\n"
+
+
+def test_benchmark_scores_a_folder_and_report_is_written_again(run, record, result, tmp_path):
+    scores = json.loads(run("benchmark", record.parent, "--json")[1])
+    assert [score["record"] for score in scores["records"]] == ["first"]
+    assert (scores["all"]["accuracy"] > 0.99, scores["all"]["good_units"]) == (True, 4)
+    assert "no reference" in run("benchmark", tmp_path)[2]
+    page = result.save(tmp_path / "result") / "report.html"
+    before = page.read_text(encoding="utf-8")
+    page.unlink()
+    assert (run("report", "result")[0], page.read_text(encoding="utf-8")) == (0, before)

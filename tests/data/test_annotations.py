@@ -27,11 +27,12 @@ def read(folder, text, encoding="utf-8"):
         "Données\r\n\r\nUnit;Time (s)\r\n1;0,5\r\n;\r\n2;0,25\r\n1;1,5\r\n",
         '"time_ms","unit"\r"500","1.0"\r"250","2.0"\r"1500","1.0"',
         "time_s, unit, scored\n0.5, 1, 1\n0.25, 2, TRUE\n0.3, 3, 0\n1.5, 1, 1",
+        "time,unit\nms,-\n500,1\n250,2\n1500,1",
         "  0.5   1\n 0.25\t2\n1.5 1\n",
         "0,5 1\n0,25 2\n1,5 1\n",
         EAF.format("1 0.5 1\n2 0.25 1\n1 1.5 1"),
     ],
-    ids=["plain", "european", "quoted ms", "flags", "ann", "ann with commas", "eaf"],
+    ids=["plain", "european", "quoted ms", "flags", "row of units", "ann", "ann with commas", "eaf"],
 )
 def test_every_form_reads_alike(tmp_path, text, encoding):
     assert read(tmp_path, text, encoding) == {"1": [0.5, 1.5], "2": [0.25]}
@@ -47,6 +48,7 @@ def test_units_of_different_channels_are_not_pooled(tmp_path):
         ("time_s,unit\n0.5,1\nsoon,2\n", "line 3"),
         ("time_s,unit\n0,5,1\n", "more cells"),
         ("time_s,unit\nnan,1\n", "needs a time"),
+        ("time_s,unit\n#VALUE!,1\n", "line 2"),
         ("a,b\n1,2\n", "time_s and unit"),
         ("1 0.5\n2 0.7\n", "whole numbers"),
         ('<!DOCTYPE x [<!ENTITY a "b">]><x>&a;</x>', "document type"),

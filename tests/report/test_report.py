@@ -19,6 +19,8 @@ def test_the_page_is_self_contained_and_shows_every_part(result):
 def test_a_user_s_markup_stays_text(result):
     markup = "<script>$\\x$"
     units = [replace(unit, reason=markup) for unit in result.units]
-    page = render(replace(result, units=units, channel_names=[markup] * 2, channel_units=[markup] * 2, warnings=[markup]))
+    page = render(
+        replace(result, units=units, channel_names=[markup] * 2, channel_units=[markup] * 2, warnings=[markup])
+    )
     assert "<script>" not in page
     assert "&lt;script&gt;" in page

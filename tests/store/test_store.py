@@ -70,12 +70,12 @@ def test_an_interrupted_save_changes_nothing(result, folder, tmp_path, monkeypat
     before, rename = contents(tmp_path), Path.rename
 
     def interrupt(first, *rest):
-        if isinstance(first, Path) and "draft" not in first.name:
+        if isinstance(first, Path) and "draft" not in first.parent.name:
             return rename(first, *rest)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(step, interrupt)
-    for target in (folder, tmp_path / "new"):
+    for target in [folder, tmp_path / "new"] if "render" in step else [folder]:
         with pytest.raises(KeyboardInterrupt):
             replace(result, units=[]).save(target, overwrite=True)
     assert contents(tmp_path) == before

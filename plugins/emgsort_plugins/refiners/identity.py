@@ -42,7 +42,7 @@ def _avoidance(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: f
     close, expected = crowding(first_s, second_s, to_s, from_s)
     if to_s <= DOUBLET_S and close > 2 * expected:  # Doublets, whose second potential often looks different.
         return 0.0
-    own_close, own_expected = np.add(*(crowding(train, train, to_s, from_s) for train in (first_s, second_s))) / 2
+    own_close, own_expected = np.mean([crowding(one, one, to_s, from_s) for one in (first_s, second_s)], axis=0)
     return _log_poisson(close + own_close, expected + own_expected) - _log_poisson(own_close, own_expected) + expected
 
 

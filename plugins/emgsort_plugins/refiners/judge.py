@@ -77,7 +77,9 @@ class Judge:
         place = f"{abs(lag_ms):.1f} ms {'after' if lag_ms > 0 else 'before'}"
         if abs(lag_ms) > self.satellite_ms and unit.accepted and unit.quality["size_sd"] >= CLEAR_SD:
             return replace(unit, reason=f"{unit.reason}; CHECK: locked {place} another unit, so both may be one")
-        return replace(unit, accepted=False, reason=f"a satellite or other part of another unit's potential, {place} it")
+        return replace(
+            unit, accepted=False, reason=f"a satellite or other part of another unit's potential, {place} it"
+        )
 
     def _evidence(self, unit: Unit, signal: Signal, residual: np.ndarray, noise: np.ndarray) -> Evidence:
         power = np.sum(unit.template**2, axis=1)

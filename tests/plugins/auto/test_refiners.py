@@ -21,7 +21,9 @@ def train(seed, cv=0.12):
 
 def unit(times_s, shape=0, probability=1.0):
     template = SHAPES[shape] if isinstance(shape, int) else shape
-    return Unit(template=template, anchor=20).with_discharges(np.sort(times_s), None, np.full(len(times_s), probability))
+    return Unit(template=template, anchor=20).with_discharges(
+        np.sort(times_s), None, np.full(len(times_s), probability)
+    )
 
 
 def refine(refiner, truth, given):

@@ -10,7 +10,7 @@ import emgsort
 COUNTS = (8000 * np.sin(np.arange(6000) / 9)).astype(np.int16)
 
 
-def read(folder, header, data=COUNTS.tobytes(), **options):
+def read(folder, header, data=COUNTS, **options):
     (folder / "r.hea").write_bytes(header if isinstance(header, bytes) else header.encode())
     (folder / "r.dat").write_bytes(data)
     return emgsort.read(folder / "r.hea", **options)
@@ -20,7 +20,7 @@ def read(folder, header, data=COUNTS.tobytes(), **options):
     ("header", "data", "unit", "gain"),
     [
         ("r 1 10000\rr.dat 61 500/mV\r# note\r", COUNTS.byteswap().tobytes(), "mV", 500),
-        ("r 1 10000\r\nr.dat 16\r\n", COUNTS.tobytes(), "counts", 1),
+        ("r 1 10000\r\nR.DAT 16\r\n", COUNTS.tobytes(), "counts", 1),
         ("r 1 10000 6000\nr.dat 16+20 13.1070/uV", bytes(20) + COUNTS.tobytes() + bytes(20), "uV", 13.107),
         ("r 1 10000\nr.dat 16 2,5/µV".encode("cp1252"), COUNTS.tobytes(), "uV", 2.5),
         ("# first\n\nr 1 1e4\nr.dat\t16\t200".encode("utf-16"), COUNTS.tobytes(), "mV", 200),

@@ -38,6 +38,7 @@ class Header:
     frame_rate_hz: float | None
     n_frames: int | None
     signals: list[SignalLine]
+    parts: list[tuple[str, int]]  # Of a multi-segment record, which has no signals: name and number of frames.
 
 
 def read_header(path: Path) -> Header:
@@ -60,9 +61,8 @@ def _parse(lines: list[str]) -> Header:
     record = lines[0].split() if lines else []
     if len(record) < 2:
         raise ValueError("its first line should give the record's name, the number of signals and the rate")
-    if "/" in record[0]:
-        raise ValueError("it lists several segment records; open one of those")
-    count = int(_match(_WHOLE, record[1], "the number of signals")[0])
+    _, joined, segments = record[0].partition("/")
+    count = int(_match(_WHOLE, segments if joined else record[1], "the number of signals")[0])
     if not 0 < count <= MAX_SIGNALS:
         raise ValueError(f"it announces {count} signals, and 1 to {MAX_SIGNALS} can be read")
     if count != len(lines) - 1:
@@ -71,8 +71,9 @@ def _parse(lines: list[str]) -> Header:
     n_frames = int(_match(_WHOLE, record[3], "the number of samples")[0]) if record[3:] else 0
     if n_frames < 0:
         raise ValueError(f"it announces {n_frames} samples")
-    signals = [_parse_signal(line, number) for number, line in enumerate(lines[1:], 1)]
-    return Header(frame_rate_hz=rate_hz, n_frames=n_frames or None, signals=signals)
+    signals = [] if joined else [_parse_signal(line, number) for number, line in enumerate(lines[1:], 1)]
+    parts = [(name, int(length)) for name, length in map(str.split, lines[1:])] if joined else []
+    return Header(frame_rate_hz=rate_hz, n_frames=n_frames or None, signals=signals, parts=parts)
 
 
 def _parse_signal(line: str, number: int) -> SignalLine:

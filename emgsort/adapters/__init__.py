@@ -1,0 +1,1 @@
+"""Neo and SpikeInterface, in both directions."""

@@ -1,0 +1,111 @@
+"""Neo objects in, and a Block of SpikeTrains out."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import neo
+import numpy as np
+import quantities as pq
+from neo.io.proxyobjects import AnalogSignalProxy
+
+from emgsort.analysis.summary import unit_table
+from emgsort.data.recording import VOLTS, Channel, Recording
+from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.errors import InputError
+
+_SIGNALS = (neo.AnalogSignal, AnalogSignalProxy)
+
+
+def from_neo(source: Any) -> Recording:
+    """Wrap an AnalogSignal, a lazy proxy, a list of those, a Segment or a Block."""
+    if isinstance(source, neo.Block):
+        groups = [segment.analogsignals for segment in source.segments]
+    else:
+        groups = [source.analogsignals if isinstance(source, neo.Segment) else source]
+        groups = [[source]] if isinstance(source, _SIGNALS) else groups
+    if isinstance(source, neo.core.dataobject.DataObject) and not isinstance(source, _SIGNALS):
+        raise InputError(f"A Neo {type(source).__name__} is not an evenly sampled signal. Give an AnalogSignal.")
+    return Recording(segments=[_channels(signals) for signals in groups if len(signals)])
+
+
+def _channels(signals: Iterable[Any]) -> list[Channel]:
+    channels: list[Channel] = []
+    for signal in signals:
+        count, title = signal.shape[1], str(signal.name or "")
+        numbers = range(len(channels) + 1, len(channels) + count + 1)
+        names = [title] if title and count == 1 else [f"{title} {number}".strip() for number in numbers]
+        for column, name in enumerate(signal.array_annotations.get("channel_names", names)):
+            channels.append(_channel(signal, column, str(name) or names[column]))
+    return channels
+
+
+def _channel(signal: Any, column: int, name: str) -> Channel:
+    rate_hz, t_start_s = float(signal.sampling_rate.rescale("Hz")), float(signal.t_start.rescale("s"))
+
+    def fetch(start: int, stop: int) -> np.ndarray:
+        if isinstance(signal, neo.AnalogSignal):
+            return signal.magnitude[start:stop, column]
+        # A proxy slices by time and rounds in its own way: ask for a little more, and cut by sample.
+        limits = [(t_start_s + sample / rate_hz) * pq.s for sample in (start - 2, stop + 2)]
+        part = signal.load(time_slice=limits, strict_slicing=False, channel_indexes=[column])
+        first = start - round((float(part.t_start.rescale("s")) - t_start_s) * rate_hz)
+        return part.magnitude[first : first + stop - start, 0]
+
+    unit = signal.units.dimensionality.string.replace("dimensionless", "")
+    return Channel(name=name, unit=unit, rate_hz=rate_hz, n_samples=signal.shape[0], t_start_s=t_start_s, fetch=fetch)
+
+
+def to_neo(result: Decomposition) -> neo.Block:
+    """Return every unit of a result. Annotations are flat and never None, as NIX needs."""
+    block = neo.Block(name="emgsort", method=result.run["method"]["name"], file_origin=result.run["input"]["path"])
+    table = unit_table(result)
+    groups = [neo.Group(name=f"MU {unit.id}", unit_id=unit.id) for unit in result.units]
+    for span in result.analysed:
+        segment = neo.Segment(name=f"segment {span.segment}", index=span.segment)
+        for row, (unit, group) in enumerate(zip(result.units, groups, strict=True)):
+            train = _train(result, unit, span)
+            figures = {name: column[row] for name, column in table.items() if name != "unit" and column[row] != ""}
+            train.annotate(unit_id=unit.id, **figures)
+            segment.spiketrains.append(train)
+            group.add(train)
+        segment.analogsignals.extend([_signal(channel) for channel in result.auxiliary[span.segment]])
+        block.segments.append(segment)
+    block.groups.extend(groups)
+    return block
+
+
+def _train(result: Decomposition, unit: MotorUnit, span: Span) -> neo.SpikeTrain:
+    inside = unit.segments == span.segment
+    times_s = np.clip(unit.times_s[inside], span.start_s, span.stop_s)
+    first = result.channel_units[0]
+    if set(result.channel_units) <= VOLTS.keys():
+        muap = unit.muap.values * np.array([VOLTS[name] / VOLTS[first] for name in result.channel_units], np.float32)
+    else:
+        muap, first = unit.muap.values, "dimensionless"
+    # One MUAP stands for every discharge, without a copy for each.
+    waveforms = np.broadcast_to(muap.T, (times_s.size, *muap.T.shape))
+    return neo.SpikeTrain(
+        times_s * pq.s,
+        t_start=span.start_s * pq.s,
+        t_stop=span.stop_s * pq.s,
+        name=f"MU {unit.id}",
+        sampling_rate=result.rate_hz * pq.Hz,
+        waveforms=pq.Quantity(waveforms, first) if times_s.size else None,
+        left_sweep=unit.muap.anchor / unit.muap.rate_hz * pq.s,
+        array_annotations={"amplitude": unit.amplitudes[inside], "probability": unit.probabilities[inside]}
+        if times_s.size
+        else None,
+    )
+
+
+def _signal(channel: Channel) -> neo.AnalogSignal:
+    # quantities evaluates a unit's text, and misreads many: it is given only those known to be right.
+    known = {**{name: name for name in (*VOLTS, "N", "A", "pA", "deg")}, "Nm": "N*m", "%": "percent"}
+    return neo.AnalogSignal(
+        channel.values(),
+        units=known.get(channel.unit, "dimensionless"),
+        sampling_rate=channel.rate_hz * pq.Hz,
+        t_start=channel.t_start_s * pq.s,
+        name=channel.name,
+        original_unit=channel.unit or "none",
+    )

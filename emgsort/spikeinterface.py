@@ -1,0 +1,95 @@
+"""Importing this module makes ``run_sorter("emgsort", recording)`` work."""
+
+import json
+from pathlib import Path
+from typing import Any, ClassVar
+
+import spikeinterface.core as si
+from spikeinterface.core.core_tools import check_json
+from spikeinterface.core.recording_tools import get_rec_attributes
+from spikeinterface.sorters import BaseSorter, launcher, run_sorter, sorterlist
+
+import emgsort
+from emgsort.adapters.spikeinterface import create_analyzer, from_spikeinterface, save_folder
+from emgsort.pipeline.selection import select
+from emgsort.stages.plan import make_plan
+from emgsort.stages.registry import installed
+
+__all__ = ["EmgsortSorter", "create_analyzer"]
+
+_PARAMETERS: dict[str, tuple[Any, str]] = {
+    "method": ("auto", "The method; `emgsort plugins` lists them."),
+    "settings": ({}, "Parameters of its stages, such as {'beam.width': 12}; `emgsort plugins NAME` lists them."),
+    "channels": (None, "The ids of the EMG channels. By default, the voltage channels."),
+    "force": (None, "The id of the force channel."),
+    "all_units": (False, "Whether doubtful units are returned too. The property `accepted` tells them apart."),
+    "seed": (0, "For all that is random."),
+    "n_jobs": (None, "Threads. By default one per core, up to 8."),
+}
+
+
+class EmgsortSorter(BaseSorter):
+    """emgsort as a SpikeInterface sorter. The full result, with its report, is in `sorter_output/result`."""
+
+    sorter_name = "emgsort"
+    sorter_description = "Decomposes intramuscular EMG into motor-unit spike trains, overlaps included."
+    handle_multi_segment = True
+    _default_params: ClassVar = {name: default for name, (default, _) in _PARAMETERS.items()}
+    _params_description: ClassVar = {name: meaning for name, (_, meaning) in _PARAMETERS.items()}
+
+    @classmethod
+    def is_installed(cls) -> bool:
+        return True
+
+    @classmethod
+    def get_sorter_version(cls) -> str:
+        return emgsort.__version__
+
+    @classmethod
+    def initialize_folder(cls, recording: Any, output_folder: Any, verbose: bool, remove_existing_folder: bool) -> Path:
+        if recording.check_serializability("json") or recording.check_serializability("pickle"):
+            return super().initialize_folder(recording, output_folder, verbose, remove_existing_folder)
+        # A sorter gets its recording from the folder, so one in memory is copied there, once that exists.
+        stand_in = si.generate_recording(num_channels=1, durations=[0.01])
+        folder = super().initialize_folder(stand_in, output_folder, verbose, remove_existing_folder)
+        copy = save_folder(recording, folder / "recording", progress_bar=False, verbose=False, n_jobs=1)
+        copy.dump(folder / "spikeinterface_recording.json", relative_to=folder)
+        (folder / "recording_attributes.json").write_text(json.dumps(check_json(get_rec_attributes(copy))))
+        return folder
+
+    @classmethod
+    def _check_params(cls, recording: Any, output_folder: Path, params: dict[str, Any]) -> dict[str, Any]:
+        """Raise here what can be known here: a later error comes back only as text."""
+        make_plan(params["method"], params["settings"], installed())
+        select(from_spikeinterface(recording), params["channels"], params["force"])
+        return params
+
+    @classmethod
+    def _setup_recording(cls, recording: Any, sorter_output_folder: Path, params: Any, verbose: bool) -> None:
+        pass
+
+    @classmethod
+    def _run_from_folder(cls, sorter_output_folder: Path, params: dict[str, Any], verbose: bool) -> None:
+        recording = cls.load_recording_from_folder(sorter_output_folder.parent)
+        options = {name: params[name] for name in ("method", "settings", "channels", "force", "seed")}
+        result = emgsort.decompose(recording, jobs=params["n_jobs"], **options)
+        result.save(sorter_output_folder / "result")
+        save_folder(result.to_sorting(all_units=params["all_units"]), sorter_output_folder / "sorting")
+
+    @classmethod
+    def _get_result_from_folder(cls, sorter_output_folder: Path) -> si.BaseSorting:
+        return si.load(Path(sorter_output_folder) / "sorting")
+
+
+def _run_sorter(*arguments: Any, **options: Any) -> Any:
+    """Stand in for `run_sorter` in jobs: a worker that unpickles this function imports this module."""
+    return run_sorter(*arguments, **options)
+
+
+# SpikeInterface has no hook for sorters, and a worker process starts without this registration.
+sorterlist.sorter_dict[EmgsortSorter.sorter_name] = EmgsortSorter
+sorterlist.sorter_full_list[:] = [
+    *(sorter for sorter in sorterlist.sorter_full_list if sorter.sorter_name != EmgsortSorter.sorter_name),
+    EmgsortSorter,
+]
+launcher.run_sorter = _run_sorter

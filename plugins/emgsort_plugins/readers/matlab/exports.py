@@ -1,0 +1,74 @@
+"""The layouts in which acquisition programs export to MATLAB. Each function returns segments, or none."""
+
+from typing import Any
+
+import numpy as np
+
+from emgsort.stages import Channel
+from emgsort_plugins.readers.arrays import samples_first
+from emgsort_plugins.readers.labels import split_label
+
+
+def _texts(value: Any) -> list[str]:
+    return [str(text).strip() if np.size(text) else "" for text in np.atleast_1d(np.array(value, dtype=object)).ravel()]
+
+
+def spike2(variables: dict[str, Any]) -> list[list[Channel]]:
+    """One struct for each channel. Integer samples still need their scale and offset."""
+    channels = []
+    for key, struct in variables.items():
+        if (
+            isinstance(struct, dict)
+            and {"title", "interval", "values"} <= struct.keys()
+            and np.ndim(struct["values"]) == 1
+        ):
+            values = np.asarray(struct["values"])
+            channel = Channel.from_values(
+                values,
+                float(f"{1 / float(struct['interval']):.12g}"),
+                name="".join(_texts(struct["title"])) or key,
+                unit="".join(_texts(struct.get("units", ""))),
+                t_start_s=float(struct.get("start", 0)),
+            )
+            counts = values.dtype.kind in "iu" and "scale" in struct
+            channels.append(channel.scaled(struct["scale"], struct.get("offset", 0)) if counts else channel)
+    return [channels] if channels else []
+
+
+def labchart(variables: dict[str, Any]) -> list[list[Channel]]:
+    """One vector of all samples, with tables by channel and block that index it from 1."""
+    if not {"data", "datastart", "dataend", "samplerate", "titles"} <= variables.keys():
+        return []
+    titles, units = _texts(variables["titles"]), _texts(variables.get("unittext", ""))
+    shape = np.reshape(variables["datastart"], (len(titles), -1)).shape
+
+    def table(name: str, default: float = 0) -> np.ndarray:
+        return np.reshape(variables[name], shape) if name in variables else np.full(shape, default)
+
+    def channel(place: tuple[int, int]) -> Channel:
+        first, last, unit = (int(table(name)[place]) for name in ("datastart", "dataend", "unittextmap"))
+        if last > len(variables["data"]):
+            raise ValueError(f"channel {titles[place[0]]} ends beyond the data")
+        gain, rate_hz = float(table("scaleunits", 1)[place]), float(table("samplerate")[place])
+        unscaled = Channel.from_values(
+            variables["data"][first - 1 : last],
+            rate_hz,
+            name=titles[place[0]],
+            unit=units[unit - 1] if unit > 0 else "",
+        )
+        return unscaled.scaled(gain, gain * table("scaleoffset")[place])
+
+    blocks = [[channel((i, j)) for i in range(shape[0]) if table("datastart")[i, j] > 0] for j in range(shape[1])]
+    return [block for block in blocks if block]
+
+
+def ot_biolab(variables: dict[str, Any]) -> list[list[Channel]]:
+    """A matrix, and for each column a description that ends in its unit."""
+    if not {"Data", "Description", "SamplingFrequency"} <= variables.keys():
+        return []
+    data = variables["Data"]
+    data = samples_first(np.asarray(data[0] if isinstance(data, list) and len(data) == 1 else data))
+    labels = [split_label(text) for text in _texts(variables["Description"])]
+    rate_hz = float(variables["SamplingFrequency"])
+    columns = zip(data.reshape(len(data), -1).T, labels, strict=True)
+    return [[Channel.from_values(column, rate_hz, name=name, unit=unit) for column, (name, unit) in columns]]

@@ -1,0 +1,24 @@
+"""WFDB's packed and compressed sample formats, through the `wfdb` package."""
+
+from pathlib import Path
+
+from emgsort.stages import Channel, InputError, require, require_size
+from emgsort_plugins.readers.wfdb.header import Header
+
+COMPRESSED = (508, 516, 524)
+
+
+def read_channels(header_path: Path, header: Header, frame_rate_hz: float) -> list[Channel]:
+    for signal in header.signals:
+        path, count = header_path.parent / signal.file, (header.n_frames or 0) * signal.per_frame
+        if not path.is_file() or (signal.format not in COMPRESSED and count > path.stat().st_size):
+            raise InputError(f"{path} is missing, or too short for the {count} samples in its header. Copy it again.")
+    require_size(header_path, (header.n_frames or 0) * sum(signal.per_frame for signal in header.signals))
+    record = require("wfdb").rdrecord(str(header_path.resolve().with_suffix("")), smooth_frames=False)
+    # The package misreads some units and rates, and invents a gain: only its samples are taken.
+    return [
+        Channel.from_values(values, frame_rate_hz * signal.per_frame, name=signal.name, unit=signal.unit).scaled(
+            gain / signal.gain
+        )
+        for signal, values, gain in zip(header.signals, record.e_p_signal, record.adc_gain, strict=True)
+    ]

@@ -1,0 +1,95 @@
+import multiprocessing
+
+import neo
+import numpy as np
+import pytest
+import quantities as pq
+import spikeinterface.core as si
+from distributed import Client
+from spikeinterface.exporters import export_to_phy
+from spikeinterface.extractors import read_spike2
+from spikeinterface.sorters import read_sorter_folder, run_sorter, run_sorter_jobs
+
+import emgsort
+from emgsort.adapters.spikeinterface import from_spikeinterface
+from emgsort.spikeinterface import create_analyzer
+
+
+@pytest.fixture(scope="module")
+def recording(simulation):
+    """Integers in memory, in two segments, with no probe and no gains."""
+    counts = np.round(simulation.traces * 1000).astype(np.int16)
+    return si.NumpyRecording([counts, counts[:25_000]], 10_000.0, t_starts=[5.0, 0.0])
+
+
+@pytest.fixture(scope="module")
+def sorting(recording, tmp_path_factory):
+    return run_sorter("emgsort", recording, folder=tmp_path_factory.mktemp("sorter") / "out")
+
+
+def test_run_sorter_gives_samples_from_each_segment_s_start(simulation, sorting):
+    for segment, stop_s in enumerate((4, 2.5)):
+        found = {unit: sorting.get_unit_spike_train(unit, segment) / 10_000 for unit in sorting.unit_ids}
+        reference = {unit: train[train < stop_s] for unit, train in simulation.reference.items()}
+        assert emgsort.compare(found, reference).accuracy > 0.98
+    assert sorting.get_property("estimated_accuracy").min() > 0.9
+
+
+def test_a_wrong_setting_is_raised_as_itself(recording, tmp_path):
+    with pytest.raises(emgsort.InputError, match="Did you mean 'width'"):
+        run_sorter("emgsort", recording, folder=tmp_path / "out", settings={"beam": {"widht": 3}})
+
+
+@pytest.mark.parametrize("engine", ["joblib", "processpoolexecutor", "dask"])
+def test_jobs_run_in_workers_that_never_imported_emgsort(recording, sorting, tmp_path, engine):
+    saved = recording.save(folder=tmp_path / "recording", progress_bar=False)
+    jobs = [{"sorter_name": "emgsort", "recording": saved, "folder": tmp_path / name} for name in "ab"]
+    if engine == "dask":
+        with Client(n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+            run_sorter_jobs(jobs, engine, {"client": client})
+    else:
+        spawn = {"max_workers": 1, "mp_context": multiprocessing.get_context("spawn")}
+        run_sorter_jobs(jobs, engine, {"n_jobs": 2} if engine == "joblib" else spawn)
+    for other in (read_sorter_folder(tmp_path / "a"), si.load(tmp_path / "b/sorter_output/sorting")):
+        np.testing.assert_array_equal(other.to_spike_vector(), sorting.to_spike_vector())
+
+
+def test_the_analyzer_gives_metrics_and_exports_to_phy_without_changing_the_recording(recording, sorting, tmp_path):
+    first = recording.select_segments([0])
+    analyzer = create_analyzer(si.select_segment_sorting(sorting, 0), first)
+    metrics = analyzer.get_extension("quality_metrics").get_data()
+    assert (metrics["snr"].min() > 5, metrics["isi_violations_count"].max()) == (True, 0)
+    assert analyzer.get_extension("templates").get_data().shape[1] == 150
+    export_to_phy(analyzer, tmp_path / "phy", verbose=False, progress_bar=False)
+    assert np.load(tmp_path / "phy/spike_times.npy").size == metrics["num_spikes"].sum()
+    assert not first.has_probe()
+
+
+def test_no_units_work_downstream(tmp_path):
+    noise = si.NumpyRecording(np.random.default_rng(0).normal(size=(8000, 1)).astype("float32"), 10_000.0)
+    sorting = run_sorter("emgsort", noise, folder=tmp_path / "out")
+    assert create_analyzer(sorting, noise).unit_ids.size == 0
+
+
+def test_a_unit_that_spikeinterface_misreads_is_right(shared_data):
+    path = shared_data / "unlabelled/Ramp_Piece.smr"
+    [channel] = from_spikeinterface(read_spike2(path, stream_id="1")).channels
+    assert channel.unit == "V"
+    np.testing.assert_allclose(channel.values(), emgsort.read(path).channels[1].values())
+
+
+def test_every_way_in_gives_the_same_trains(shared_data, tmp_path):
+    path = shared_data / "benchmark/R00108.hea"
+    expected, values = emgsort.decompose(path).spike_times, emgsort.read(path).channels[0].values()
+    table = np.column_stack([np.arange(values.size) / 10_000, values])
+    np.savetxt(tmp_path / "a.csv", table, "%.4f", ",", header="time_s,EMG (mV)", comments="")
+    signal = neo.AnalogSignal(values, "mV", sampling_rate=10 * pq.kHz, t_start=12.5 * pq.s)
+    sorting = run_sorter("emgsort", si.NumpyRecording(values[:, None], 10_000.0), folder=tmp_path / "out")
+    for found, tolerance_s in (
+        (emgsort.decompose(tmp_path / "a.csv").spike_times, 0),
+        ({unit: times_s - 12.5 for unit, times_s in emgsort.decompose(signal).spike_times.items()}, 2e-7),
+        ({unit: sorting.get_unit_spike_train(unit) / 10_000 for unit in sorting.unit_ids}, 5.1e-5),
+    ):
+        assert found.keys() == expected.keys()
+        for unit, times_s in expected.items():
+            np.testing.assert_allclose(found[unit], times_s, rtol=0, atol=tolerance_s)
