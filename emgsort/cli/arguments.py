@@ -101,6 +101,8 @@ def _decompose(parser: ArgumentParser) -> None:
     _reading(parser)
     parser.add_argument("--start", type=float, metavar="S", help="seconds on the recording's clock")
     parser.add_argument("--stop", type=float, metavar="S", help="seconds on the recording's clock")
+    parser.add_argument("--units-from", type=Path, metavar="RESULT", help="look for this result's units, by their ids")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the inputs on this Dask cluster")
     _overwrite(parser)
 
 
