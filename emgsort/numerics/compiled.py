@@ -41,3 +41,8 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `inner`, for a function that returns a view."""
     return cast(F, numba.njit(inline="always")(function))
+
+
+def allocating(function: F) -> F:
+    """Like `kernel`, for an outer loop that makes its own work arrays."""
+    return cast(F, numba.njit(cache=True, **(_OPTIONS | {"_nrt": True}))(function))
