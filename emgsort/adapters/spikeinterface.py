@@ -19,7 +19,7 @@ EXTENSIONS: dict[str, dict[str, Any]] = {
     "waveforms": {"ms_before": 5.0, "ms_after": 10.0},
     "templates": {},
     "noise_levels": {},
-    "spike_amplitudes": {"peak_sign": "both"},
+    "spike_amplitudes": {},
     "correlograms": {"window_ms": 400.0, "bin_ms": 4.0},
     "isi_histograms": {"window_ms": 300.0, "bin_ms": 4.0},
 }
@@ -27,7 +27,7 @@ METRICS: dict[str, dict[str, Any]] = {
     "num_spikes": {},
     "firing_rate": {},
     "presence_ratio": {"bin_duration_s": 0.5},
-    "snr": {"peak_sign": "both"},
+    "snr": {},
     "isi_violation": {"isi_threshold_ms": 20.0},
 }
 
