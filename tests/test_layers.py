@@ -17,7 +17,7 @@ LAYERS = [
     {"pipeline"},
     {"report"},
     {"store"},
-    {"spikeinterface", "testing", "study"},
+    {"spikeinterface", "testing", "study", "stream"},
     {"cli"},
     {"__init__", "__main__"},
 ]
@@ -50,7 +50,11 @@ def test_built_in_plugins_import_only_the_public_parts():
     core = {module for module in modules if module.split(".")[0] == "emgsort"}
     assert "emgsort.stages" in core
     public = ("emgsort.numerics", "emgsort.adapters", "emgsort.stages.text")
-    assert {module for module in core if not module.startswith(public)} <= {"emgsort", "emgsort.stages"}
+    assert {module for module in core if not module.startswith(public)} <= {
+        "emgsort",
+        "emgsort.stages",
+        "emgsort.analysis",
+    }
 
 
 @pytest.mark.parametrize("code", ["import emgsort", "import emgsort.cli as cli; cli.make_parser().format_help()"])

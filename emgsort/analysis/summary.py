@@ -4,39 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.analysis.discharges import with_examples
+from emgsort.analysis.firing import FIRING_COLUMNS, firing_figures
+from emgsort.analysis.muaps import MUAP_COLUMNS, muap_figures
+from emgsort.analysis.trains import as_trains, by_unit
+from emgsort.data.result import Decomposition
 
-PAUSE_S = 0.5  # A longer interval is a pause, and counts towards neither rate nor variability.
-COLUMNS = (
-    "unit",
-    "accepted",
-    "reason",
-    "n_discharges",
-    "first_s",
-    "last_s",
-    "mean_rate_hz",
-    "interval_cv",
-    "peak_to_peak",
-)
-
-
-def _row(unit: MotorUnit) -> list[Any]:
-    intervals = unit.intervals_s[unit.intervals_s <= PAUSE_S]
-    first_s, last_s = (float(unit.times_s[0]), float(unit.times_s[-1])) if unit.times_s.size else (np.nan, np.nan)
-    rate_hz = 1 / intervals.mean() if intervals.size else np.nan
-    variation = intervals.std(ddof=1) / intervals.mean() if intervals.size > 1 else np.nan
-    figures = [_rounded(value) for value in (rate_hz, variation, np.ptp(unit.muap.values, axis=0).max())]
-    return [unit.id, int(unit.accepted), unit.reason, unit.times_s.size, first_s, last_s, *figures]
-
-
-def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+COLUMNS = ("unit", "accepted", "reason", *FIRING_COLUMNS, *MUAP_COLUMNS)
 
 
 def unit_table(result: Decomposition) -> dict[str, list[Any]]:
     """Return the columns of `units.csv`, each with one value per unit."""
-    rows = [_row(unit) for unit in result.units]
-    table = {name: [row[i] for row in rows] for i, name in enumerate(COLUMNS)}
-    for name in dict.fromkeys(name for unit in result.units for name in unit.quality):
-        table.setdefault(name, [_rounded(unit.quality.get(name, np.nan)) for unit in result.units])
-    return table
+    result = with_examples(result)
+    trains = by_unit(as_trains(result, all_units=True))
+    rows = [
+        {
+            **{name: value for name, value in unit.quality.items() if name not in COLUMNS},
+            **{"unit": unit.id, "accepted": int(unit.accepted), "reason": unit.reason},
+            **firing_figures(trains[unit.id]),
+            **muap_figures(result, unit),
+        }
+        for unit in result.units
+    ]
+    names = dict.fromkeys([*COLUMNS, *(name for unit in result.units for name in unit.quality)])
+    return {name: [_rounded(name, row.get(name, np.nan)) for row in rows] for name in names}
+
+
+def _rounded(name: str, value: Any) -> Any:
+    """Keep four significant digits of a figure, and all of a count or a time on the clock."""
+    return value if isinstance(value, str | int) or name.endswith("_s") else float(f"{value:.4g}")

@@ -19,7 +19,7 @@ def make_parser() -> ArgumentParser:
         ("decompose", "turn recordings into spike trains", _decompose),
         ("info", "show a recording's channels, rates, units and duration", _info),
         ("compare", "score a result against a reference", _compare),
-        ("export", "write a result in another program's format", _export),
+        ("export", "write a result in another program's format, or a table of its measures", _export),
         ("report", "write a result's report again", _result),
         ("benchmark", "score a method on simulations, or on records with references", _benchmark),
         ("simulate", "write a synthetic recording with its true discharges", _simulate),
@@ -66,14 +66,22 @@ def _result(parser: ArgumentParser) -> None:
     parser.add_argument("result", type=Path, metavar="RESULT", help="a folder that `emgsort decompose` wrote")
 
 
+def _recording(parser: ArgumentParser) -> None:
+    parser.add_argument("--recording", type=Path, metavar="PATH", help="where the recording is, if it has moved")
+
+
 def _export(parser: ArgumentParser) -> None:
-    _result(parser)
-    formats = "csv, eaf, matlab, matrix, nix, nwb, openhdemg, phy, spikeinterface, or a plugin's"
+    kinds = "a result folder; for measures also an .eaf, an .ann, or a table with time_s and unit"
+    parser.add_argument("result", type=Path, metavar="RESULT", help=kinds)
+    formats = (
+        "csv, eaf, matlab, matrix, nix, nwb, openhdemg, phy, spikeinterface, or a plugin's; "
+        "or a table of measures: firing, intervals, rates, pairs, coherence, muaps"
+    )
     parser.add_argument("--to", required=True, metavar="FORMAT", help=formats)
     parser.add_argument("-o", "--output", type=Path, metavar="PATH", help="default: inside the result folder")
     parser.add_argument("--all", action="store_true", help="export doubtful units too")
     parser.add_argument("--segment", type=int, metavar="N", help="only this segment, counted from 0")
-    parser.add_argument("--recording", type=Path, metavar="PATH", help="where the recording is, if it has moved")
+    _recording(parser)
     _settings(parser, "exporter.session_start=2024-05-17T09:30")
     _overwrite(parser)
 

@@ -26,6 +26,11 @@ def read_trains(path: Path, *, every: bool = False) -> dict[str, np.ndarray]:
     Rows whose `accepted` or `scored` is 0 are left out, unless `every` is true. Where the rows are
     of several channels, which EMGLAB numbers apart, a unit is named ``channel:unit``.
     """
+    return {name: np.sort(rows[:, 1]) for name, rows in read_discharges(path, every=every).items()}
+
+
+def read_discharges(path: Path, *, every: bool = False) -> dict[str, np.ndarray]:
+    """Like `read_trains`, but return rows of segment and time, as they come in the file."""
     text = read_text(path, LIMIT_MB)
     columns, rows = _eaf_rows(path, text) if text.lstrip().startswith("<") else _table_rows(path, text)
     time, unit = (_column(columns, pattern) for pattern in (_TIME, _UNIT))
@@ -33,8 +38,8 @@ def read_trains(path: Path, *, every: bool = False) -> dict[str, np.ndarray]:
         raise InputError(f"{path} has the columns {', '.join(columns)}. It needs time_s and unit.")
     scale = 1e-3 if re.search(r"[ _(\[]ms", columns[time]) else 1.0
     flags = [] if every else [i for i, name in enumerate(columns) if name in ("accepted", "scored")]
-    channel = _column(columns, re.compile("chan(nel)?"))
-    trains: dict[tuple[str, str], list[float]] = {}
+    channel, segment = (_column(columns, re.compile(pattern)) for pattern in ("chan(nel)?", "segment"))
+    trains: dict[tuple[str, str], list[tuple[int, float]]] = {}
     for number, cells in rows:
         try:
             if len(cells) > len(columns) and any(cells[len(columns) :]):
@@ -43,13 +48,20 @@ def read_trains(path: Path, *, every: bool = False) -> dict[str, np.ndarray]:
             if not (math.isfinite(time_s) and name):
                 raise ValueError("it needs a time and a unit")
             if all(_FLAGS[_label(cells[i]).lower()] for i in flags):
-                trains.setdefault(("" if channel is None else _label(cells[channel]), name), []).append(time_s)
+                key = ("" if channel is None else _label(cells[channel]), name)
+                trains.setdefault(key, []).append((0 if segment is None else _segment(cells[segment]), time_s))
         except (ValueError, IndexError, KeyError) as error:
             reason = error if isinstance(error, ValueError) else "a cell is missing, or a flag is not 0 or 1"
             raise InputError(f"{path}, line {number}: {reason}. Mend the row {' '.join(cells)[:60]!r}.") from None
     several = len({channel for channel, _ in trains}) > 1
     order = sorted(trains, key=lambda key: (key[0], len(key[1]), key[1]))
-    return {":".join(key) if several else key[1]: np.sort(trains[key]) for key in order}
+    return {":".join(key) if several else key[1]: np.array(trains[key]) for key in order}
+
+
+def _segment(cell: str) -> int:
+    if not _label(cell).isdecimal():
+        raise ValueError("its segment is not a whole number")
+    return int(_label(cell))
 
 
 def _label(cell: str) -> str:

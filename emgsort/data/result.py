@@ -104,7 +104,7 @@ class Decomposition:
     run : mapping
         The input, the method with every parameter, the seed and the versions.
     views : mapping of str to array
-        Short views of the signal and the residual, for the report.
+        Short views of the signal, the residual and single discharges, for the report.
     emg : callable
         `emg()` returns, for each segment, the channels that were decomposed. A loaded result opens
         the recording for that, and raises InputError if it has moved or changed.
@@ -137,6 +137,10 @@ class Decomposition:
     def spike_times(self) -> dict[int, np.ndarray]:
         """For each accepted unit's id, its discharges in seconds on the recording's clock."""
         return {unit.id: unit.times_s for unit in self.accepted_units}
+
+    def force_channel(self, segment: int = 0) -> Channel | None:
+        """Return the force during one segment, if there is one."""
+        return next((channel for channel in self.auxiliary[segment] if channel.name == self.force), None)
 
     def discharge_table(self) -> dict[str, np.ndarray]:
         """Return the columns of `spikes.csv`: one row per discharge of any unit, in order of time."""
@@ -176,9 +180,12 @@ class Decomposition:
         return self.segments[self.analysed[0].segment]
 
     def _part(self, all_units: bool, segment: int | None = None) -> "Decomposition":
+        from emgsort.analysis.discharges import with_examples
+
         units = list(self.units) if all_units else self.accepted_units
+        views = with_examples(self).views  # Cut while every unit is still there to be subtracted.
         if segment is None:
-            return replace(self, units=units)
+            return replace(self, units=units, views=views)
         spans = [span for span in self.analysed if span.segment == segment]
         if not spans:
             numbers = ", ".join(str(span.segment) for span in self.analysed)
@@ -187,7 +194,7 @@ class Decomposition:
         units = [
             replace(one, **{name: getattr(one, name)[one.segments == segment] for name in arrays}) for one in units
         ]
-        return replace(self, units=[unit for unit in units if unit.times_s.size], analysed=spans)
+        return replace(self, units=[unit for unit in units if unit.times_s.size], analysed=spans, views=views)
 
     def to_neo(self, *, all_units: bool = False) -> "neo.Block":
         """Return a Block with a SpikeTrain for each accepted unit and segment, and the auxiliary channels."""

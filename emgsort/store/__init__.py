@@ -4,6 +4,7 @@ from os import PathLike
 from pathlib import Path
 from zipfile import BadZipFile
 
+from emgsort.analysis.discharges import with_examples
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.store.atomic import replacing
@@ -27,6 +28,7 @@ def save(result: Decomposition, folder: Path, *, overwrite: bool) -> Path:
     from emgsort.report import render
 
     check_destination(folder, overwrite)
+    result = with_examples(result)
     with replacing(folder) as draft:
         draft.mkdir()
         write_files(result, draft)

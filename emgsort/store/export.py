@@ -1,6 +1,6 @@
 """Write a result in another program's format, whole or not at all."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from emgsort.data.result import Decomposition
@@ -8,21 +8,22 @@ from emgsort.errors import InputError
 from emgsort.stages.registry import installed
 from emgsort.store.atomic import replacing
 
-RESULT_FILES = ("spikes.csv", "units.csv", "templates.npz", "signals.npz", "run.json", "report.html")
+RESULT_FILES = ("spikes.csv", "units.csv", "templates.npz", "signals.npz", "run.json", "report.html", "edits.jsonl")
 
 
 def export(result: Decomposition, to: str, path: Path, options: Mapping[str, object], overwrite: bool) -> Path:
     exporter = installed().build("exporter", to, options)
-    if path.exists():
-        if not overwrite:
-            raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
-        _check_expendable(result, path.resolve())
+    check_target(path, map(Path, result.run["input"]["files"]), overwrite)
     with replacing(path) as draft:
         exporter.export(result, draft)
     return path
 
 
-def _check_expendable(result: Decomposition, path: Path) -> None:
+def check_target(path: Path, sources: Iterable[Path], overwrite: bool) -> None:
+    """Refuse to replace anything unasked, and ever to replace a source or a part of a result."""
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
+    path = path.resolve()
     own_file = (path.parent / "run.json").is_file() and path.name in RESULT_FILES
-    if own_file or (path / "run.json").is_file() or path in map(Path, result.run["input"]["files"]):
+    if own_file or (path / "run.json").is_file() or path in [source.resolve() for source in sources]:
         raise InputError(f"{path} belongs to a recording or a result. Choose another name for the export.")

@@ -5,16 +5,22 @@ from emgsort.stages import Exporter, hookimpl
 
 @hookimpl
 def emgsort_exporters() -> dict[str, type[Exporter]]:
-    from emgsort_plugins.exporters import eaf, matlab, matrix, nix, nwb, openhdemg, spikeinterface, table
+    from emgsort_plugins.exporters import eaf, matlab, matrix, measures, nix, nwb, openhdemg, spikeinterface, table
 
     return {
+        "coherence": measures.Coherence,
         "csv": table.Csv,
         "eaf": eaf.Eaf,
+        "firing": measures.Firing,
+        "intervals": measures.Intervals,
         "matlab": matlab.Matlab,
         "matrix": matrix.Matrix,
+        "muaps": measures.Muaps,
         "nix": nix.Nix,
         "nwb": nwb.Nwb,
         "openhdemg": openhdemg.OpenHdEmg,
+        "pairs": measures.Pairs,
         "phy": spikeinterface.Phy,
+        "rates": measures.Rates,
         "spikeinterface": spikeinterface.SortingFolder,
     }

@@ -60,10 +60,10 @@ class OpenHdEmg:
 
 def _force(result: Decomposition, span: Span) -> Callable[[np.ndarray], np.ndarray]:
     """Return the force on the EMG's samples; zeros if there is none, as openhdemg fails without."""
-    for channel in result.auxiliary[span.segment]:
-        if channel.name == result.force:
-            return lambda rows, one=channel: one.at(span.start_s + rows / result.rate_hz)[:, None]  # type: ignore[misc]
-    return lambda rows: np.zeros((rows.size, 1))
+    force = result.force_channel(span.segment)
+    if force is None:
+        return lambda rows: np.zeros((rows.size, 1))
+    return lambda rows: force.at(span.start_s + rows / result.rate_hz)[:, None]
 
 
 def _table(length: int, width: int, values_of: Callable[[np.ndarray], np.ndarray]) -> Iterator[str]:

@@ -23,7 +23,7 @@ from emgsort.data.annotations import read_trains
 from emgsort.stages import Recording
 from emgsort.stages.registry import installed
 
-FORMATS = ["csv", "eaf", "matlab", "matrix", "nix", "nwb", "openhdemg", "phy", "spikeinterface"]
+FORMATS = list(installed().offers("exporter"))
 
 
 @pytest.fixture
@@ -110,7 +110,9 @@ print(json.dumps([[train.tolist() for train in file["MUPULSES"]], file["BINARY_M
 
 
 def test_openhdemg_in_its_own_environment(export, result, simulation, missing):
-    python = os.environ.get("EMGSORT_OPENHDEMG_PYTHON") or missing("set EMGSORT_OPENHDEMG_PYTHON to a Python with openhdemg")
+    python = os.environ.get("EMGSORT_OPENHDEMG_PYTHON") or missing(
+        "set EMGSORT_OPENHDEMG_PYTHON to a Python with openhdemg"
+    )
     command = [python, "-c", OPENHDEMG, export("openhdemg")]
     run = subprocess.run(command, capture_output=True, text=True, env={**os.environ, "MPLBACKEND": "agg"})
     assert run.returncode == 0, run.stderr

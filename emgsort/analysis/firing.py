@@ -1,0 +1,179 @@
+"""How each unit fires: intervals, rates, doublets and thresholds."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, check_range, tidy
+from emgsort.data.recording import Channel
+from emgsort.errors import InputError
+
+DOUBLET_S = 0.02
+WINDOW_S = 0.4
+MAX_ROWS = 6_000_000  # Of a table of rates, which then takes 0.5 GB to build.
+FORCE_CHUNK = 2000  # Times at which force is read at once.
+FIRING_COLUMNS = (
+    "n_discharges",
+    "first_s",
+    "last_s",
+    "mean_rate_hz",
+    "interval_cv",
+    "doublets",
+    "recruitment_s",
+    "derecruitment_s",
+    "recruitment_force",
+    "derecruitment_force",
+)
+
+
+def firing_table(trains: Trains, *, force: Channel | None = None, all_units: bool = False) -> Table:
+    """Return a row for each unit and segment: its rate, interval CV, doublets and thresholds.
+
+    A result brings its own force. For other trains, `force` is a channel of `emgsort.read(path)`.
+    """
+    rows = (
+        {"unit": train.unit, "segment": train.segment, **firing_figures([train])}
+        for train in as_trains(trains, all_units, force)
+    )
+    return tidy(("unit", "segment", *FIRING_COLUMNS), rows)
+
+
+def interval_table(trains: Trains, *, force: Channel | None = None, all_units: bool = False) -> Table:
+    """Return a row for each discharge: the interval that it ends, the instantaneous rate, and the force."""
+    columns = ("unit", "segment", "time_s", "interval_s", "rate_hz", "doublet", "force")
+    return tidy(columns, map(_interval_rows, as_trains(trains, all_units, force)))
+
+
+def rate_table(
+    trains: Trains,
+    *,
+    window_s: float = WINDOW_S,
+    step_s: float = 0.02,
+    force: Channel | None = None,
+    all_units: bool = False,
+) -> Table:
+    """Return each unit's mean rate and the force, at every multiple of `step_s`.
+
+    The rate is the train of impulses smoothed by a Hann window of unit area that is `window_s` long
+    (LeFever and De Luca 1982). It is NaN where the window reaches beyond the signal that was searched.
+    """
+    check_range("window_s", window_s, 0.01, 60)
+    check_range("step_s", step_s, window_s / 1000, 60)
+    found = as_trains(trains, all_units, force)
+    steps = {
+        segment: _steps([train for train in found if train.segment == segment], window_s, step_s)
+        for segment in {train.segment for train in found}
+    }
+    if sum(len(steps[train.segment]) for train in found) > MAX_ROWS:
+        raise InputError(f"That table would have over {MAX_ROWS:,} rows. Raise step_s, which is {step_s:g}.")
+    columns = ("unit", "segment", "time_s", "rate_hz", "force")
+    return tidy(columns, (_rate_rows(train, steps[train.segment], window_s, step_s) for train in found))
+
+
+def firing_figures(trains: Sequence[Train]) -> dict[str, float]:
+    """Return the `FIRING_COLUMNS` that can be told of one unit, over all of the given segments."""
+    times_s = np.concatenate([train.times_s for train in trains])
+    intervals = np.concatenate([train.intervals_s for train in trains])
+    doublets = are_doublets(intervals)
+    firing, usual = intervals[intervals <= PAUSE_S], intervals[(intervals <= PAUSE_S) & ~doublets]
+    figures = {"n_discharges": times_s.size, "doublets": int(doublets.sum()), **_thresholds(trains)}
+    if times_s.size:
+        figures |= {"first_s": float(times_s[0]), "last_s": float(times_s[-1])}
+    if firing.size:
+        figures["mean_rate_hz"] = 1 / firing.mean()
+    if usual.size > 1:
+        figures["interval_cv"] = usual.std(ddof=1) / usual.mean()
+    return figures
+
+
+def are_doublets(intervals_s: np.ndarray) -> np.ndarray:
+    """Tell which of a unit's intervals are under 20 ms, and under half of its median."""
+    firing = intervals_s[intervals_s <= PAUSE_S]
+    return intervals_s < (min(DOUBLET_S, np.median(firing) / 2) if firing.size > 2 else DOUBLET_S)
+
+
+def _thresholds(trains: Sequence[Train]) -> dict[str, float]:
+    active = [(train, spells) for train in trains if len(spells := train.spells())]
+    if not active:
+        return {}
+    start_s, stop_s = float(active[0][1][0, 0]), float(active[-1][1][-1, 1])
+    return {
+        "recruitment_s": start_s,
+        "derecruitment_s": stop_s,
+        "recruitment_force": _threshold(active[0][0], start_s, outward=-1),
+        "derecruitment_force": _threshold(active[-1][0], stop_s, outward=1),
+    }
+
+
+def _threshold(train: Train, time_s: float, outward: int) -> float:
+    """Return the force at one end of a unit's firing, if its silence beyond that end was seen."""
+    index = int(np.searchsorted(train.times_s, time_s))
+    beyond_s = 2 * time_s - train.times_s[index - 2 * outward]  # Two intervals out.
+    middle_s = np.array([time_s + beyond_s]) / 2
+    seen = _searched(train, middle_s, abs(beyond_s - time_s) / 2)[0]
+    return float(force_at(train, np.array([time_s]))[0]) if seen else np.nan
+
+
+def _searched(train: Train, times_s: np.ndarray, reach_s: float) -> np.ndarray:
+    """Tell around which sorted times all of the signal within `reach_s` was searched for discharges."""
+    whole, reach_s = np.ones(times_s.size, dtype=bool), reach_s - 1e-9
+    if train.searched is not None:
+        whole = (times_s - reach_s >= train.searched.start_s) & (times_s + reach_s <= train.searched.stop_s)
+    for span in train.left_out:
+        whole[slice(*np.searchsorted(times_s, [span.start_s - reach_s, span.stop_s + reach_s]))] = False
+    return whole
+
+
+def force_at(train: Train, times_s: np.ndarray) -> np.ndarray:
+    """Return the force at sorted times; NaN where none was recorded."""
+    force = train.force
+    if force is None or not times_s.size or not force.n_samples:
+        return np.full(times_s.size, np.nan)
+    values = np.concatenate([force.at(part) for part in np.array_split(times_s, times_s.size // FORCE_CHUNK + 1)])
+    margin_s = 1 / force.rate_hz
+    recorded = (times_s >= force.t_start_s - margin_s) & (times_s <= force.t_start_s + force.duration_s + margin_s)
+    return np.where(recorded, values, np.nan)
+
+
+def _interval_rows(train: Train) -> dict[str, object]:
+    intervals = np.append(np.nan, train.intervals_s)[: train.times_s.size].round(9)
+    return {
+        "unit": train.unit,
+        "segment": train.segment,
+        "time_s": train.times_s,
+        "interval_s": intervals,
+        "rate_hz": 1 / intervals,
+        "doublet": are_doublets(intervals).astype(int),
+        "force": force_at(train, train.times_s),
+    }
+
+
+def _steps(trains: Sequence[Train], window_s: float, step_s: float) -> range:
+    """Return the multiples of the step that cover one segment."""
+    times_s, span = np.concatenate([train.times_s for train in trains]), trains[0].searched
+    if span is None and not times_s.size:
+        return range(0)
+    start_s, stop_s = (
+        (span.start_s, span.stop_s) if span else (min(times_s) - window_s / 2, max(times_s) + window_s / 2)
+    )
+    return range(int(np.ceil(start_s / step_s - 1e-9)), int(np.floor(stop_s / step_s + 1e-9)) + 1)
+
+
+def _rate_rows(train: Train, steps: range, window_s: float, step_s: float) -> dict[str, object]:
+    times_s = (np.arange(steps.start, steps.stop) * step_s).round(9)
+    rates = hann_rate_hz(train.times_s - steps.start * step_s, len(steps), step_s, window_s)
+    rates[~_searched(train, times_s, window_s / 2)] = np.nan
+    force = force_at(train, times_s)
+    return {"unit": train.unit, "segment": train.segment, "time_s": times_s, "rate_hz": rates, "force": force}
+
+
+def hann_rate_hz(times_s: np.ndarray, count: int, step_s: float, window_s: float) -> np.ndarray:
+    """Return the smoothed rate at `count` times `step_s` apart, the first of them 0. No time is rounded."""
+    rates = np.zeros(count)
+    first = np.ceil((times_s - window_s / 2) / step_s).astype(int)
+    for offset in range(int(window_s / step_s) + 1):
+        rows = first + offset
+        phase = (rows * step_s - times_s) / window_s
+        inside = (rows >= 0) & (rows < count) & (phase < 0.5)
+        np.add.at(rates, rows[inside], 2 / window_s * np.cos(np.pi * phase[inside]) ** 2)
+    return rates

@@ -1,0 +1,124 @@
+"""Bring spike trains from any source into one form, and measures into tables."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emgsort.data.annotations import read_discharges
+from emgsort.data.recording import Channel
+from emgsort.data.result import Decomposition, Span
+from emgsort.errors import InputError
+
+PAUSE_S = 0.5  # A longer interval is a pause, and counts towards neither rate nor variability.
+
+Table = dict[str, np.ndarray]
+Trains = Decomposition | Mapping[Any, Any] | str | PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """One unit's sorted discharges in one segment, with what is known of the stretch that was searched."""
+
+    unit: Hashable
+    segment: int
+    times_s: np.ndarray
+    searched: Span | None = None
+    left_out: Sequence[Span] = ()
+    force: Channel | None = None
+
+    @property
+    def intervals_s(self) -> np.ndarray:
+        """The times between successive discharges; NaN where signal was left out between the two."""
+        intervals = np.diff(self.times_s)
+        for span in self.left_out:
+            first, stop = np.searchsorted(self.times_s, [span.start_s, span.stop_s])
+            intervals[max(first - 1, 0) : stop] = np.nan
+        return intervals
+
+    def spells(self) -> np.ndarray:
+        """Return the first and last time of each run of three or more discharges without a break, (n, 2)."""
+        firing = self.intervals_s <= PAUSE_S
+        edges = np.flatnonzero(np.diff(firing, prepend=False, append=False)).reshape(-1, 2)
+        return self.times_s[edges[edges[:, 1] - edges[:, 0] >= 2]]
+
+
+def as_trains(source: Trains, all_units: bool = False, force: Channel | None = None) -> list[Train]:
+    """Return a Train for each unit and segment. `force` takes the place of a result's own."""
+    if isinstance(source, Decomposition):
+        trains = _of_result(source, all_units)
+    elif isinstance(source, Mapping):
+        trains = [Train(unit, 0, _seconds(unit, times)) for unit, times in source.items()]
+    elif isinstance(source, str | PathLike):
+        trains = _of_file(Path(source), all_units)
+    else:
+        raise InputError(f"The trains are a {type(source).__name__}. Give a result, a path, or {{unit: times_s}}.")
+    if force is None:
+        return trains
+    if not isinstance(force, Channel) or len({train.segment for train in trains}) > 1:
+        raise InputError("Give as force one channel of `emgsort.read(path)`, and the trains of that one segment.")
+    whole = Span(0, force.t_start_s, force.t_start_s + force.duration_s)
+    return [replace(train, force=force, searched=train.searched or whole) for train in trains]
+
+
+def _of_result(result: Decomposition, all_units: bool) -> list[Train]:
+    return [
+        Train(
+            unit.id,
+            span.segment,
+            unit.times_s[unit.segments == span.segment],
+            searched=span,
+            left_out=[hole for hole in result.left_out if hole.segment == span.segment],
+            force=result.force_channel(span.segment),
+        )
+        for unit in (result.units if all_units else result.accepted_units)
+        for span in result.analysed
+    ]
+
+
+def _of_file(path: Path, all_units: bool) -> list[Train]:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. If it holds a result, pass emgsort.load({str(path)!r}).")
+    return [
+        Train(unit, int(segment), _seconds(unit, rows[rows[:, 0] == segment, 1]))
+        for unit, rows in read_discharges(path, every=all_units).items()
+        for segment in np.unique(rows[:, 0])
+    ]
+
+
+def _seconds(unit: Hashable, times: Any) -> np.ndarray:
+    try:
+        given = np.asarray(times.rescale("s") if hasattr(times, "rescale") else times)
+    except ValueError as error:
+        raise InputError(f"The train of unit {unit} is not a list of times ({error}). Give seconds.") from None
+    if given.ndim != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
+        raise InputError(f"The train of unit {unit} is not a list of finite numbers. Give its times in seconds.")
+    if given.dtype.kind != "f" and given.size:
+        raise InputError(f"The train of unit {unit} holds whole numbers. Divide sample numbers by the sampling rate.")
+    ordered = np.sort(given.astype(float))
+    repeated = ordered[1:][np.diff(ordered) == 0]
+    if repeated.size:
+        raise InputError(f"Unit {unit} discharges twice at {repeated[0]:g} s. Remove one of the two.")
+    return ordered
+
+
+def by_unit(trains: Iterable[Train]) -> dict[Hashable, list[Train]]:
+    grouped: dict[Hashable, list[Train]] = {}
+    for train in trains:
+        grouped.setdefault(train.unit, []).append(train)
+    return grouped
+
+
+def tidy(columns: Sequence[str], blocks: Iterable[Mapping[str, Any]]) -> Table:
+    """Stack blocks of rows. In a block, a single value stands for every row, and a missing column is NaN."""
+    parts = [np.broadcast_arrays(*(np.atleast_1d(block.get(name, np.nan)) for name in columns)) for block in blocks]
+    return {name: np.concatenate([part[i] for part in parts] or [np.empty(0)]) for i, name in enumerate(columns)}
+
+
+def check_range(name: str, value: float, low: float, high: float) -> None:
+    if not (isinstance(value, int | float | np.number) and math.isfinite(value) and low <= value <= high):
+        raise InputError(f"{name} is {value!r}. Give a number from {low:g} to {high:g}.")
