@@ -7,7 +7,9 @@ numba's cache notices a change only in a kernel's own file. After editing one th
 from another file, delete the `*.nbi` and `*.nbc` files.
 """
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -30,7 +32,29 @@ whole = cast(Callable[[int], int], np.int64)
 
 def kernel(function: F) -> F:
     """Compile a function on first use: cached on disk, and free of the GIL."""
-    return cast(F, numba.njit(cache=True, **_OPTIONS)(function))
+    return _cached(function, _OPTIONS)
+
+
+def allocating(function: F) -> F:
+    """Like `kernel`, for an outer loop that makes its own work arrays."""
+    return _cached(function, _OPTIONS | {"_nrt": True})
+
+
+def _cached(function: F, options: dict[str, Any]) -> F:
+    """numba caches beside the source or, if that is read-only, in the user's cache folder. Both may be."""
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:
+        _warn_of_no_cache()
+        return cast(F, numba.njit(**options)(function))
+
+
+@cache
+def _warn_of_no_cache() -> None:
+    logging.getLogger(__name__).warning(
+        "Neither the installation nor your cache folder is writable, so the kernels are compiled on every run. "
+        "Set NUMBA_CACHE_DIR to a writable folder."
+    )
 
 
 def inner(function: F) -> F:
@@ -41,8 +65,3 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """Like `inner`, for a function that returns a view."""
     return cast(F, numba.njit(inline="always")(function))
-
-
-def allocating(function: F) -> F:
-    """Like `kernel`, for an outer loop that makes its own work arrays."""
-    return cast(F, numba.njit(cache=True, **(_OPTIONS | {"_nrt": True}))(function))

@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.signal import find_peaks
 
 MAINS_HZ = (50.0, 60.0)
 MAD_TO_SD = 1.4826
@@ -26,6 +27,11 @@ def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.nd
     power = np.einsum("...c,...c->...", traces, traces) / traces.shape[-1]
     width = samples(width_ms, rate_hz) // 2 * 2 + 1
     return np.maximum(uniform_filter1d(power, width, axis=-1, mode="constant"), 0)
+
+
+def peaks_of(values: np.ndarray, distance: int) -> np.ndarray:
+    """Return the places of the positive local maxima, less those within `distance` of a higher one that stays."""
+    return find_peaks(np.pad(values, 1), distance=distance)[0] - 1
 
 
 def robust_sd(values: np.ndarray) -> np.ndarray:

@@ -41,6 +41,16 @@ def reframed(unit: Unit, first: int, length: int) -> Unit:
     return replace(unit, template=template, history=history, anchor=unit.anchor - first)
 
 
+def reanchored(unit: Unit, shift_s: float, rate_hz: float) -> Unit:
+    """Return the same potentials, timed by a point of theirs that lies `shift_s` later. Drift is dropped."""
+    anchor = unit.anchor + shift_s * rate_hz
+    before, after = (max(int(np.ceil(side)), 1) for side in (anchor, len(unit.template) - anchor))
+    template = cut(unit.template, np.array([anchor - before]), before + after)[0]
+    return replace(
+        unit, template=template, anchor=before, times_s=unit.times_s + shift_s, history=None, history_times_s=None
+    )
+
+
 def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
     """Return the unit with its template, length and drift estimated anew; update `residual` in place.
 
@@ -57,7 +67,7 @@ def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
     waves = potentials(wide) + misfit
     sizes = unit.amplitudes / median(unit.amplitudes)
     fitted = _average(wide, waves / sizes.astype(np.float32)[:, None, None], weights, level, rate_hz)
-    fitted = _trimmed(replace(fitted, amplitudes=sizes), median(level), rate_hz)
+    fitted = trimmed(replace(fitted, amplitudes=sizes), median(level), rate_hz)
     paste(residual, starts - unit.anchor, potentials(unit))
     paste(residual, fitted.times_s * rate_hz - fitted.anchor, -potentials(fitted))
     return fitted
@@ -97,7 +107,7 @@ def _average(unit: Unit, waves: np.ndarray, weights: np.ndarray, level: np.ndarr
     return replace(unit, template=template, history=history, history_times_s=times_s)
 
 
-def _trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:
+def trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:
     """Cut off the tails that are lost in the noise, and anchor the unit where it is strongest."""
     power = np.sum(unit.template**2, axis=1)
     anchor = int(np.argmax(envelope(unit.template, rate_hz, width_ms=1.5)))

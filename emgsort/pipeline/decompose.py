@@ -2,26 +2,24 @@
 
 import logging
 import os
-import platform
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from importlib.metadata import version
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from emgsort.data.recording import Recording
-from emgsort.data.result import Decomposition, Span
+from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.errors import InputError
-from emgsort.numerics.waveforms import subtract
-from emgsort.pipeline import findings
-from emgsort.pipeline.rounds import Outcome, in_real_time, run_plan
+from emgsort.pipeline.findings import Findings
+from emgsort.pipeline.muaps import known_muaps
+from emgsort.pipeline.provenance import describe_input, request, versions
+from emgsort.pipeline.rounds import Outcome, run_plan
 from emgsort.pipeline.selection import channels_by_index, select
-from emgsort.pipeline.sources import fingerprint, to_recording
+from emgsort.pipeline.sources import to_recording
 from emgsort.pipeline.timeline import Timeline, channel_faults, to_signal
+from emgsort.pipeline.tracks import Tracks
 from emgsort.stages.method import Method
-from emgsort.stages.plan import ROLES, Plan, group_settings, make_plan
+from emgsort.stages.plan import Plan, group_settings, make_plan
 from emgsort.stages.protocols import Context
 from emgsort.stages.registry import installed
 
@@ -37,6 +35,7 @@ def decompose(
     force: str | None = None,
     start_s: float | None = None,
     stop_s: float | None = None,
+    units_from: Decomposition | None = None,
     settings: Mapping[str, object] | None = None,
     reader: str | None = None,
     seed: int = 0,
@@ -57,6 +56,8 @@ def decompose(
         The force channel, if its name does not tell. It is carried along, as all other channels are.
     start_s, stop_s : float, optional
         The part to decompose, on the recording's clock.
+    units_from : Decomposition, optional
+        A result from the same electrode. Its units keep their ids where they are found, and others get new ones.
     settings : mapping, optional
         Parameters of stages, such as ``{"beam.width": 12}``; those of the reader under ``reader``.
     reader : str, optional
@@ -72,39 +73,28 @@ def decompose(
     InputError
         If the source or a setting is at fault. The message gives cause and remedy.
     """
-    grouped = group_settings(settings or {})
-    reader_options = grouped.pop("reader", {})
-    plan = make_plan(method, grouped, installed())
-    context = _context(seed, jobs)
+    plan, reader_options = plan_and_reader_options(method, settings)
+    context = Context(rng=np.random.default_rng(_seed(seed)), jobs=thread_count(jobs))
     recording = to_recording(source, sampling_rate, reader, reader_options)
     selection = select(recording, channels, force)
     timeline = Timeline(selection.emg, start_s, stop_s)
-
-    traces = timeline.read()
-    faults = channel_faults(traces)
-    usable = [i for i in range(traces.shape[1]) if i not in faults]
+    faults = channel_faults(timeline.sample())
+    usable = [i for i in range(len(selection.emg[0])) if i not in faults]
     kept = [selection.emg[0][i] for i in usable or [0]]
-    raw = to_signal(traces[:, usable or [0]], timeline.rate_hz)
-
-    time_scale = plan.method.time_scale
+    tracks = Tracks(plan.method.time_scale, {} if units_from is None else known_muaps(units_from, kept))
     # The matrices are small: BLAS threads only slow them, and would make sums depend on the core count.
     with threadpool_limits(1):
-        if usable and raw.valid.any():
-            outcome = in_real_time(run_plan(plan, raw, context, progress or (lambda share: None)), time_scale)
-        else:
-            outcome = Outcome(raw, [], "the input has no channel with a signal")
-        units = findings.motor_units(outcome, raw, timeline, time_scale)
-    residual = subtract(outcome.signal, outcome.units)
-    segments, times_s, inside = timeline.locate(findings.unassigned_times(outcome.signal, residual, time_scale))
-    left_out = timeline.left_out(outcome.signal)
+        findings, empty_because = _run(plan, timeline, usable, tracks, context, progress or (lambda share: None))
+    units, left_out = tracks.motor_units(timeline), findings.left_out()
 
     dropped = [f"Channel {selection.emg[0][i].name} {fault}, and was left out." for i, fault in faults.items()]
-    warnings = [*recording.warnings, *dropped, *_warnings(left_out, outcome)]
+    warnings = [*recording.warnings, *dropped, *_warnings(left_out, units, empty_because, units_from)]
     for warning in warnings:
         logger.warning(warning)
     indices = [list(recording.channels).index(channel) for channel in kept]
     given_hz = None if sampling_rate is None else timeline.rate_hz
     reading = {"reader": reader, "options": reader_options, "sampling_rate": given_hz, "channel_indices": indices}
+    asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
     return Decomposition(
         units=units,
         channel_names=[channel.name for channel in kept],
@@ -115,46 +105,76 @@ def decompose(
         left_out=left_out,
         auxiliary=selection.auxiliary,
         force=selection.force,
-        explained=findings.explained_share(outcome.signal, residual),
-        unassigned=np.column_stack([segments, times_s])[inside],
+        explained=findings.explained(),
+        unassigned=findings.unassigned(),
         warnings=warnings,
-        run=_provenance(recording, plan, int(seed), reading),
+        run={"input": describe_input(recording) | reading, **asked, "seed": int(seed), "versions": versions(plan)},
         emg=partial(channels_by_index, recording, indices),
-        views=findings.views(outcome, raw, residual, timeline),
+        views=findings.views(),
     )
 
 
-def _context(seed: int, jobs: int | None) -> Context:
+def plan_and_reader_options(
+    method: str | Method, settings: Mapping[str, object] | None
+) -> tuple[Plan, dict[str, object]]:
+    grouped = group_settings(settings or {})
+    reader_options = grouped.pop("reader", {})
+    return make_plan(method, grouped, installed()), reader_options
+
+
+def _run(
+    plan: Plan,
+    timeline: Timeline,
+    columns: list[int],
+    tracks: Tracks,
+    context: Context,
+    progress: Callable[[float], None],
+) -> tuple[Findings, str]:
+    """Add each piece's units to `tracks`. Return all else that was found, and why a piece was empty, if one was."""
+    findings, pieces, empty_because = Findings(timeline, plan.method.time_scale), timeline.pieces(), ""
+    for number, piece in enumerate(pieces):
+
+        def advance(share: float, done: int = number) -> None:
+            progress((done + share) / len(pieces))
+
+        raw = to_signal(timeline.read(piece.first, piece.stop, columns or [0]), timeline.rate_hz)
+        if columns and raw.valid.any():
+            outcome = run_plan(plan, raw, tracks.expected(), context, advance)
+            tracks.extend(piece, raw, outcome)
+        else:
+            outcome = Outcome(raw, [], [], empty_because or "the input has no channel with a signal")
+        findings.add(piece, raw, outcome)
+        empty_because = outcome.empty_because or empty_because
+    return findings, empty_because
+
+
+def _seed(seed: int) -> int:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    return int(seed)
+
+
+def thread_count(jobs: int | None) -> int:
     if jobs is None:
-        jobs = min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
+        return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8)
     if not isinstance(jobs, int | np.integer) or jobs < 1:
         raise InputError(f"The number of jobs is {jobs!r}. Give a whole number, 1 or more.")
-    return Context(rng=np.random.default_rng(seed), jobs=int(jobs))
+    return int(jobs)
 
 
-def _warnings(left_out: list[Span], outcome: Outcome) -> list[str]:
+def _warnings(
+    left_out: list[Span], units: list[MotorUnit], empty_because: str, known: Decomposition | None
+) -> list[str]:
     warnings = []
     if left_out:
         total_s = sum(span.stop_s - span.start_s for span in left_out)
         places = ", ".join(f"{span.start_s:.3f} to {span.stop_s:.3f} s" for span in left_out[:3])
         more = f" and {len(left_out) - 3} more" if len(left_out) > 3 else ""
         warnings.append(f"{total_s:.3g} s of missing (NaN) or unusable signal were left out: {places}{more}.")
-    if outcome.empty_because:
-        warnings.append(f"No units: {outcome.empty_because}.")
-    elif not any(unit.accepted for unit in outcome.units):
+    if known is not None and (absent := sorted(known.spike_times.keys() - {unit.id for unit in units})):
+        warnings.append(f"These known units were not found: {', '.join(map(str, absent))}.")
+    if not units:
+        warnings.append(f"No units: {empty_because or 'no discharge lies within the signal'}.")
+    elif not any(unit.accepted for unit in units):
         warnings.append("No unit was accepted. The doubtful ones are kept, each with its reason.")
     return warnings
-
-
-def _provenance(recording: Recording, plan: Plan, seed: int, reading: dict[str, Any]) -> dict[str, Any]:
-    packages = {installed().find(ROLES[role], name).package for role, built in plan.stages.items() for name, _ in built}
-    versions = {name: version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
-    files = [str(path.resolve()) for path in recording.files]
-    return {
-        "input": {"path": files[0] if files else None, "files": files, "sha256": fingerprint(recording), **reading},
-        "method": plan.describe(),
-        "seed": seed,
-        "versions": {**versions, "python": platform.python_version()},
-    }

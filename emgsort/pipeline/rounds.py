@@ -1,25 +1,29 @@
 """Run a method's stages on one signal."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.numerics.waveforms import subtract
+from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
 from emgsort.stages.plan import Plan
-from emgsort.stages.protocols import AdaptivePreprocessor, Context
+from emgsort.stages.protocols import Context
 
 SETTLED = 0.02  # The search ends with a round that adds no unit, and explains less than this of the residual.
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The analysed signal, its units, and, if there are none, which stage found nothing."""
+    """The analysed signal and its units, the known MUAPs as they look in it, and which stage found nothing, if any."""
 
     signal: Signal
     units: list[Unit]
+    known: list[Unit]
     empty_because: str = ""
 
 
@@ -27,36 +31,38 @@ class _NothingFound(Exception):
     """A stage came up empty. The message says which."""
 
 
-def run_plan(plan: Plan, signal: Signal, context: Context, progress: Callable[[float], None]) -> Outcome:
+def run_plan(
+    plan: Plan, raw: Signal, muaps: Sequence[Waveform], context: Context, progress: Callable[[float], None]
+) -> Outcome:
+    """Decompose a signal, starting from the unfiltered MUAPs of any units that may be in it."""
     method, units = plan.method, list[Unit]()
-    signal = replace(signal, rate_hz=signal.rate_hz * method.time_scale, time_scale=method.time_scale)
-    preprocessors = [stage for _, stage in plan.stages["preprocessors"]]
-    for preprocessor in preprocessors:
-        signal = preprocessor.apply(signal)
+    signal, known = preprocess(plan, raw, muaps)
     total = method.rounds + method.closing_rounds
+    if known:
+        with suppress(_NothingFound):
+            units = _round(plan, signal, as_templates(known, signal), context, search=False)
+            signal, units, known = adapt(plan, signal, units, known)
     try:
         for number in range(method.rounds):
-            before, units = units, _round(plan, signal, units, context)
+            before, units = units, _round(plan, signal, units, context, search=True)
             settled = len(units) <= len(before) and _left(signal, units) > (1 - SETTLED) * _left(signal, before)
-            for preprocessor in preprocessors:
-                if isinstance(preprocessor, AdaptivePreprocessor):
-                    signal, units = preprocessor.adapt(signal, units)
+            signal, units, known = adapt(plan, signal, units, known)
             progress((number + 1) / total)
             if settled:
                 break
         for number in range(method.rounds, total):
-            units = _round(plan, signal, units, replace(context, closing=True))
+            units = _round(plan, signal, units, replace(context, closing=True), search=False)
             progress((number + 1) / total)
     except _NothingFound as reason:
-        return Outcome(signal, [], str(reason))
-    return Outcome(signal, units)
+        return _in_real_time(Outcome(signal, [], known, str(reason)))
+    return _in_real_time(Outcome(signal, units, known))
 
 
-def _round(plan: Plan, signal: Signal, units: list[Unit], context: Context) -> list[Unit]:
+def _round(plan: Plan, signal: Signal, units: list[Unit], context: Context, *, search: bool) -> list[Unit]:
     [(name, segmenter)] = plan.stages["segmenter"]
     activity = segmenter.segment(signal)
     _require(len(activity.intervals), f"the segmenter {name} found no activity above the noise")
-    if not context.closing:
+    if search:
         [(name, classifier)] = plan.stages["classifier"]
         units = classifier.classify(signal, activity, units, context)
         _require(len(units), f"the classifier {name} found no potential that repeats")
@@ -78,8 +84,9 @@ def _left(signal: Signal, units: list[Unit]) -> float:
     return float(np.sum(np.square(subtract(signal, units), dtype=float)))
 
 
-def in_real_time(outcome: Outcome, time_scale: float) -> Outcome:
+def _in_real_time(outcome: Outcome) -> Outcome:
     """Undo the stretch to the human time scale."""
+    time_scale = outcome.signal.time_scale
     units = [
         replace(
             unit,

@@ -1,18 +1,39 @@
-"""Lay the chosen stretches of all segments end to end, as one signal."""
+"""Lay the chosen stretches of all segments end to end, as one signal that is read in pieces."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from emgsort.data.recording import Channel
 from emgsort.data.result import Span
-from emgsort.data.signal import Signal, runs
+from emgsort.data.signal import Signal
 from emgsort.errors import InputError
 
 MIN_DURATION_S = 0.5
-MAX_VALUES = 200_000_000  # Samples times channels: the whole signal is held in memory.
 GAP_S = 0.7  # Between segments, so that no interval or waveform seems to span two.
+PIECE_S = 20.0  # A signal of up to one and a half times this is one piece.
+PIECE_VALUES = 12_000_000  # Many fast channels make shorter pieces...
+MIN_PIECE_S = 5.0  # ...down to this, which finding units needs.
+MARGIN_S = 1.0  # Read on each side of a piece: enough for five discharges of any active unit.
+SAMPLE_ROWS = 100_000
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Samples `first` to `stop` of the joined signal. It answers for `from_s` to `to_s`; the rest is margin."""
+
+    first: int
+    stop: int
+    start_s: float
+    from_s: float
+    to_s: float
+
+    def owns(self, local_s: np.ndarray) -> np.ndarray:
+        """Tell which times, counted from the piece's first sample, lie outside its margins."""
+        return (local_s + self.start_s >= self.from_s) & (local_s + self.start_s < self.to_s)
 
 
 class Timeline:
@@ -34,11 +55,6 @@ class Timeline:
         gap = self._samples(GAP_S)
         self._offsets = np.cumsum(self._lengths + gap) - self._lengths - gap
         self.n_samples = int(self._offsets[-1] + self._lengths[-1])
-        if self.n_samples * len(segments[0]) > MAX_VALUES:
-            raise InputError(
-                f"The signal has over {MAX_VALUES:,} values (samples times channels). "
-                "Decompose a part of it, with --start, --stop or --channels."
-            )
 
     def _samples(self, duration_s: float) -> int:
         return round(duration_s * self.rate_hz)
@@ -69,14 +85,32 @@ class Timeline:
             )
         return spans
 
-    def read(self) -> np.ndarray:
-        """Return the joined traces, (n_samples, n_channels), with NaN between the segments."""
-        traces = np.full((self.n_samples, len(self.channels[0])), np.nan)
-        for span, offset, length in zip(self.spans, self._offsets, self._lengths, strict=True):
-            first = self._samples(span.start_s - self.extents[span.segment].start_s)
-            for column, channel in enumerate(self.channels[span.segment]):
-                traces[offset : offset + length, column] = channel.values(first, first + length)
+    def pieces(self) -> list[Piece]:
+        length = self._samples(min(max(PIECE_VALUES / (self.rate_hz * len(self.channels[0])), MIN_PIECE_S), PIECE_S))
+        count, margin = max(math.ceil(self.n_samples / length - 0.5), 1), self._samples(MARGIN_S)
+        pieces = []
+        for left, right in pairwise(self.n_samples * number // count for number in range(count + 1)):
+            first, stop = max(left - margin, 0), min(right + margin, self.n_samples)
+            pieces.append(Piece(first, stop, first / self.rate_hz, left / self.rate_hz, right / self.rate_hz))
+        return pieces
+
+    def read(self, first: int, stop: int, columns: Sequence[int]) -> np.ndarray:
+        """Return some rows and columns of the joined traces, with NaN between the segments."""
+        traces = np.full((stop - first, len(columns)), np.nan)
+        for index in np.flatnonzero((self._offsets < stop) & (self._offsets + self._lengths > first)):
+            span, offset = self.spans[index], int(self._offsets[index])
+            low, high = max(first, offset), min(stop, offset + int(self._lengths[index]))
+            shift = self._samples(span.start_s - self.extents[span.segment].start_s) - offset
+            for target, column in zip(traces[low - first : high - first].T, columns, strict=True):
+                target[:] = self.channels[span.segment][column].values(low + shift, high + shift)
         return traces
+
+    def sample(self) -> np.ndarray:
+        """Return rows from all over the joined traces."""
+        step, columns = self.n_samples // SAMPLE_ROWS + 1, range(len(self.channels[0]))
+        block = step * max(PIECE_VALUES // 8 // (step * len(columns)), 1)
+        firsts = range(0, self.n_samples, block)
+        return np.concatenate([self.read(at, min(at + block, self.n_samples), columns)[::step].copy() for at in firsts])
 
     def locate(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return for times in the joined signal their segments, their clock times, and which lie in one."""
@@ -86,17 +120,17 @@ class Timeline:
         segments = np.array([span.segment for span in self.spans])[index]
         return segments, local_s + np.array([span.start_s for span in self.spans])[index], inside
 
-    def left_out(self, signal: Signal) -> list[Span]:
-        """Return the stretches of the segments that a signal, at any rate, marks as not valid."""
-        stretches = []
-        for first_s, last_s in runs(~signal.valid) / signal.rate_hz:
-            for span, offset in zip(self.spans, self._offsets / self.rate_hz, strict=True):
-                start_s, stop_s = first_s - offset + span.start_s, last_s - offset + span.start_s
-                start_s, stop_s = max(start_s, span.start_s), min(stop_s, span.stop_s)
+    def left_out(self, stretches_s: np.ndarray, rate_hz: float) -> list[Span]:
+        """Return the parts of the segments within stretches of the joined signal that were found at some rate."""
+        found, offsets_s = [], self._offsets / self.rate_hz
+        for first_s, last_s in stretches_s:
+            for index in range(*np.searchsorted(offsets_s, [first_s, last_s], side="right") - [1, 0]):
+                span, shift_s = self.spans[index], self.spans[index].start_s - offsets_s[index]
+                start_s, stop_s = max(first_s + shift_s, span.start_s), min(last_s + shift_s, span.stop_s)
                 at_edge = start_s == span.start_s or stop_s == span.stop_s  # Resampling widens the gaps a little.
-                if stop_s - start_s > at_edge * 2 / signal.rate_hz:
-                    stretches.append(Span(span.segment, round(float(start_s), 7), round(float(stop_s), 7)))
-        return stretches
+                if stop_s - start_s > at_edge * 2 / rate_hz:
+                    found.append(Span(span.segment, round(float(start_s), 7), round(float(stop_s), 7)))
+        return found
 
 
 def channel_faults(traces: np.ndarray) -> dict[int, str]:
@@ -122,7 +156,7 @@ def to_signal(traces: np.ndarray, rate_hz: float) -> Signal:
     valid = np.isfinite(traces).all(axis=1)
     if not valid.any():
         return Signal(traces=np.zeros_like(traces), rate_hz=rate_hz, valid=valid)
-    traces = traces - np.median(traces[valid][:: np.count_nonzero(valid) // 10_000 + 1], axis=0)
+    traces = traces - np.median(traces[np.flatnonzero(valid)[:: np.count_nonzero(valid) // 10_000 + 1]], axis=0)
     if not valid.all():
         known, missing = np.flatnonzero(valid), np.flatnonzero(~valid)
         for column in traces.T:

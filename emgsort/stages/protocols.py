@@ -44,7 +44,8 @@ class Preprocessor(Protocol):
     def apply(self, signal: Signal) -> Signal:
         """Return a conditioned signal with the same channels and the same time at its first sample.
 
-        The rate may change, and more samples may be marked as not valid.
+        The rate may change, and more samples may be marked as not valid. Learn nothing from those,
+        but filter them like the rest: the MUAPs of known units travel there.
         """
 
 
@@ -53,7 +54,7 @@ class AdaptivePreprocessor(Preprocessor, Protocol):
     """A preprocessor that also learns from what the units leave unexplained."""
 
     def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
-        """Return the analysed signal and its units, conditioned anew. Called after each round."""
+        """Return the analysed signal and its units, conditioned anew and in order. Called after each round."""
 
 
 class Segmenter(Protocol):
@@ -69,6 +70,23 @@ class Classifier(Protocol):
 class Resolver(Protocol):
     def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         """Return the same units in the same order, with all their discharges, overlapped ones too."""
+
+
+class Follower(Protocol):
+    @property
+    def final_s(self) -> float:
+        """The time, from the first sample pushed, before which every discharge has been returned."""
+
+    def push(self, traces: np.ndarray) -> list[tuple[float, int]]:
+        """Take the next samples. Return the time and the unit's index of each discharge that is now final."""
+
+
+@runtime_checkable
+class LiveResolver(Resolver, Protocol):
+    """A resolver that can also work on a stream."""
+
+    def follow(self, signal: Signal, units: Sequence[Unit]) -> Follower:
+        """Return a follower of these units, given an earlier stretch of signal and their discharges in it."""
 
 
 class Refiner(Protocol):

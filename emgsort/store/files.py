@@ -11,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from emgsort.analysis.summary import unit_table
-from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
 from emgsort.pipeline.sources import reopen_emg
+from emgsort.store.signals import open_signals, stored_channel, write_signals
 
 FORMAT_VERSION = 1
 SPIKE_COLUMNS = ["time_s", "unit", "accepted", "segment", "amplitude", "probability"]
 _PLAIN_FIELDS = ("channel_names", "channel_units", "rate_hz", "force", "explained", "warnings")
 _SPAN_FIELDS = ("segments", "analysed", "left_out")
+_CHANNEL_FIELDS = ("name", "unit", "rate_hz", "n_samples", "t_start_s")
 _WAVEFORMS = ("muap", "analysed")
 
 
@@ -34,10 +35,7 @@ def write_files(result: Decomposition, folder: Path) -> None:
         for suffix, value in zip(("", "_anchor", "_rate_hz"), vars(getattr(unit, kind)).values(), strict=True)
     }
     np.savez_compressed(folder / "templates.npz", **templates)
-    signals: dict[str, Any] = {f"view_{name}": view for name, view in result.views.items()}
-    for segment, channels in enumerate(result.auxiliary):
-        signals |= {f"auxiliary_{segment}_{i}": channel.values() for i, channel in enumerate(channels)}
-    np.savez_compressed(folder / "signals.npz", unassigned=result.unassigned, **signals)
+    write_signals(result, folder / "signals.npz")
     description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result)}
     (folder / "run.json").write_text(json.dumps(description, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -46,7 +44,7 @@ def _describe(result: Decomposition) -> dict[str, Any]:
     description = {name: getattr(result, name) for name in _PLAIN_FIELDS}
     description |= {name: [asdict(span) for span in getattr(result, name)] for name in _SPAN_FIELDS}
     description["auxiliary"] = [
-        [{key: getattr(channel, key) for key in ("name", "unit", "rate_hz", "t_start_s")} for channel in channels]
+        [{key: getattr(channel, key) for key in _CHANNEL_FIELDS} for channel in channels]
         for channels in result.auxiliary
     ]
     description["units"] = [
@@ -70,7 +68,7 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
             f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort."
         )
     description, spikes = run["result"], _read_spikes(folder / "spikes.csv")
-    templates, signals = _read_arrays(folder / "templates.npz"), _read_arrays(folder / "signals.npz")
+    templates, signals = _read_arrays(folder / "templates.npz"), open_signals(folder / "signals.npz")
     units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]
     if sum(unit.times_s.size for unit in units) != len(spikes):
         raise ValueError("spikes.csv holds units that run.json does not list")
@@ -78,11 +76,11 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
         units=units,
         emg=partial(reopen_emg, run["input"], recording),
         auxiliary=[
-            [Channel.from_values(signals[f"auxiliary_{segment}_{i}"], **entry) for i, entry in enumerate(entries)]
+            [stored_channel(signals, segment, i, entry) for i, entry in enumerate(entries)]
             for segment, entries in enumerate(description["auxiliary"])
         ],
         unassigned=signals["unassigned"],
-        views={name.removeprefix("view_"): view for name, view in signals.items() if name.startswith("view_")},
+        views={name.removeprefix("view_"): signals[name] for name in signals if name.startswith("view_")},
         run={key: value for key, value in run.items() if key not in ("format_version", "result")},
         **{name: description[name] for name in _PLAIN_FIELDS},
         **{name: [Span(**span) for span in description[name]] for name in _SPAN_FIELDS},  # type: ignore[arg-type]

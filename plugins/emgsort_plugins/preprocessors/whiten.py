@@ -109,9 +109,7 @@ def _convolve(waves: np.ndarray, taps: np.ndarray) -> np.ndarray:
 
 
 def _filtered(signal: Signal, taps: np.ndarray) -> Signal:
-    traces = _convolve(signal.traces, taps)
-    traces[~signal.valid] = 0
-    return replace(signal, traces=traces)
+    return replace(signal, traces=_convolve(signal.traces, taps))
 
 
 def _filtered_unit(unit: Unit, taps: np.ndarray) -> Unit:

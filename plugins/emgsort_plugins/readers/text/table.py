@@ -47,19 +47,22 @@ def parse(path: Path, lines: list[Line], separator: str) -> Table:
     return Table(above, [split_row(line.lstrip("#% "), chosen) for line in above], values, warnings + damage)
 
 
-def _without_text_columns(path: Path, lines: list[Line], body: list[str], separator: str) -> tuple[list[Line], list[str]]:
+def _without_text_columns(
+    path: Path, lines: list[Line], body: list[str], separator: str
+) -> tuple[list[Line], list[str]]:
     """Remove columns such as notes or dates, given a sample of the rows."""
     columns = list(zip(*(split_row(line, separator) for line in body), strict=False))
-    words = [i for i, cells in enumerate(columns) if not any(map(is_number, cells)) and {*map(str.lower, cells)} - MISSING]
+    words = [
+        i for i, cells in enumerate(columns) if not any(map(is_number, cells)) and {*map(str.lower, cells)} - MISSING
+    ]
     if len(words) in (0, len(columns)) or len(body) < 3 or separator == " ":
         return lines, []
     rows = ((number, line, split_row(line, separator)) for number, line in lines)
-    kept = [
-        (number, separator.join(f'"{cell}"' if separator in cell else cell for i, cell in enumerate(cells) if i not in words))
-        if len(cells) == len(columns)
-        else (number, line)
-        for number, line, cells in rows
-    ]
+
+    def rest(cells: list[str]) -> str:
+        return separator.join(f'"{one}"' if separator in one else one for i, one in enumerate(cells) if i not in words)
+
+    kept = [(number, rest(cells) if len(cells) == len(columns) else line) for number, line, cells in rows]
     return kept, [f"Column {i + 1} of {path} holds text, and was left out." for i in words]
 
 
@@ -104,7 +107,9 @@ def _numbers(path: Path, rows: list[Line], separator: str) -> tuple[np.ndarray, 
         _check_marks(path, rows, text, separator)
         text = text.replace(",", ".")
     try:
-        return np.loadtxt(text.split("\n"), delimiter=None if separator == " " else separator, ndmin=2, comments=None), []
+        return np.loadtxt(
+            text.split("\n"), delimiter=None if separator == " " else separator, ndmin=2, comments=None
+        ), []
     except ValueError:  # Quotes, empty cells or a fault: go cell by cell.
         return _cell_by_cell(path, rows, separator)
 

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import find_peaks
 
 from emgsort.numerics.noise import envelope, noise_variance, samples
 from emgsort.numerics.templates import variability
 from emgsort.numerics.waveforms import subtract
-from emgsort.stages import Activity, Context, Signal, Unit, parameter
-from emgsort_plugins.resolvers.beam.state import FINE, MAX_DEPTH, Rules, new_pool, new_window
+from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter
+from emgsort_plugins.resolvers.beam.live import BeamFollower
+from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
 from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
-from emgsort_plugins.resolvers.beam.tables import make_bank, make_firing, make_trains, read_train
+from emgsort_plugins.resolvers.beam.tables import make_bank, make_firing, make_trains, read_train, window_centres
 
 BLOCK_S = 1.5  # Templates are constant within a block. Longer than the prior's reach: see `resolve`.
 HALF_WINDOW_MS = 3.0
@@ -32,11 +32,12 @@ class Beam:
     def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         if not units:
             return []
-        rules = self._rules(signal, context)
+        rules = self._rules(signal, context.closing)
         residual = subtract(signal, units)
         noise = noise_variance(residual, signal.valid, signal.rate_hz)
         spreads = [variability(unit, residual, noise, signal.rate_hz) for unit in units]
-        peaks = _window_centres(signal, activity)
+        power = envelope(signal.traces, signal.rate_hz, width_ms=1.5) * activity.mask(len(residual))
+        peaks = window_centres(power, signal.rate_hz)
         covered = np.zeros(len(residual), dtype=bool)
         covered[peaks] = True
         covered = maximum_filter1d(covered, 2 * rules.half_window_ticks // FINE - 3)
@@ -55,8 +56,7 @@ class Beam:
         def solve(block: int) -> None:
             slots = centres // rules.refractory_ticks
             inside = centres[(slots >= edges[block]) & (slots < edges[block + 1])]
-            pool = new_pool(MAX_DEPTH * (self.width + 4))
-            sweep(trains, banks[block], firing, new_window(banks[block], rules), pool, inside, rules)
+            sweep(trains, banks[block], firing, new_window(banks[block], rules), new_pool(rules), inside, rules)
 
         # Even blocks, then odd ones: no thread reads what another writes, so any number gives one result.
         with ThreadPoolExecutor(context.jobs) as threads:
@@ -64,7 +64,10 @@ class Beam:
                 list(threads.map(solve, range(parity, n_blocks, 2)))
         return [read_train(trains, k, unit, signal, padding) for k, unit in enumerate(units)]
 
-    def _rules(self, signal: Signal, context: Context) -> Rules:
+    def follow(self, signal: Signal, units: Sequence[Unit]) -> Follower:
+        return BeamFollower(signal, units, self._rules(signal, closing=True), self.regularity)
+
+    def _rules(self, signal: Signal, closing: bool) -> Rules:
         channels, cell_samples = signal.traces.shape[1], samples(0.5, signal.rate_hz)
         return Rules(
             channels=channels,
@@ -73,12 +76,5 @@ class Beam:
             refractory_ticks=FINE * samples(REFRACTORY_MS, signal.rate_hz),
             same_ticks=samples(0.5, FINE * signal.rate_hz),
             beam_width=self.width,
-            settled_odds=np.inf if context.closing else SETTLED_ODDS,
+            settled_odds=np.inf if closing else SETTLED_ODDS,
         )
-
-
-def _window_centres(signal: Signal, activity: Activity) -> np.ndarray:
-    """Return the samples where the active stretches peak, the strongest first."""
-    power = envelope(signal.traces, signal.rate_hz, width_ms=1.5) * activity.mask(len(signal.traces))
-    peaks, _ = find_peaks(np.pad(power, 1), distance=samples(2.5, signal.rate_hz))
-    return peaks[np.argsort(-power[peaks - 1], kind="stable")] - 1

@@ -95,7 +95,8 @@ class Window(NamedTuple):
     former: np.ndarray  # (2, MAX_DEPTH): log odds of the discharges that the window had, and if they are of this run
 
 
-def new_pool(rows: int) -> Pool:
+def new_pool(rules: Rules) -> Pool:
+    rows = MAX_DEPTH * (rules.beam_width + 4)
     return Pool(
         size=np.zeros(rows, np.int64),
         unit=np.zeros((rows, MAX_DEPTH), np.int64),

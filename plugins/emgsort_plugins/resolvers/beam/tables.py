@@ -7,6 +7,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import expit, logit
 
 from emgsort.numerics.firing import RATIO_STEP, RATIOS, USUAL_INTERVAL_S, interval_density, typical_intervals
+from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.templates import Variability
 from emgsort.numerics.waveforms import cut, slope
 from emgsort.stages import Signal, Unit
@@ -17,6 +18,12 @@ REACH_S = 0.6  # Neighbours further away than this say nothing.
 RESOLUTION_S = 3e-4  # Turns a firing rate into the probability of one discharge at one place.
 LEFT_OUT = 1e4  # Where the signal is not valid, the noise counts as this many times higher.
 MARGIN = 2  # Samples around a template, for its delayed copies.
+
+
+def window_centres(power: np.ndarray, rate_hz: float) -> np.ndarray:
+    """Return the samples where an envelope peaks, the strongest first."""
+    peaks = peaks_of(power, samples(2.5, rate_hz))
+    return peaks[np.argsort(-power[peaks], kind="stable")]
 
 
 def make_bank(units: Sequence[Unit], spreads: Sequence[Variability], time_s: float, rules: Rules) -> Bank:

@@ -1,0 +1,36 @@
+"""`emgsort decompose` with several inputs, or on a cluster."""
+
+from argparse import Namespace
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from emgsort.cli import USER_ERROR
+from emgsort.cli.console import print_table, printable, progress_bar, say
+from emgsort.study.batch import TABLE, run_study
+
+COUNTS = ("accepted_units", "doubtful_units", "discharges")
+
+
+def run(arguments: Namespace, count: int, options: dict[str, Any]) -> int:
+    say(f"Decomposing {count} inputs. The first run ever also compiles the kernels, which takes about half a minute.")
+    statuses: Counter[str] = Counter()
+    with progress_bar("study") as progress:
+
+        def tell(row: dict[str, Any]) -> None:
+            statuses[row["status"]] += 1
+            progress(statuses.total() / count)
+            if row["message"] and row["status"] != "skipped":
+                say(f"{'warning' if row['status'] == 'done' else 'error'}: {Path(row['input']).name}: {row['message']}")
+
+        place = {name: getattr(arguments, name) for name in ("scheduler", "overwrite", "units_from")}
+        rows = run_study(arguments.inputs, arguments.output, on_row=tell, **place, **options)
+    lines = [
+        [Path(row["input"]).name, *(row[name] if isinstance(row[name], int) else "-" for name in COUNTS), row["status"]]
+        for row in rows
+    ]
+    print_table(["input", "accepted", "doubtful", "discharges", "status"], lines, text_columns=(0, 4))
+    print(printable(f"Table: {arguments.output / TABLE}"))
+    earlier = f", {statuses['skipped']} of them by an earlier run" if statuses["skipped"] else ""
+    say(f"{statuses['done'] + statuses['skipped']} of {count} inputs were decomposed{earlier}.")
+    return 1 if statuses["crashed"] else USER_ERROR if statuses["refused"] else 0

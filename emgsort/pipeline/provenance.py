@@ -1,0 +1,49 @@
+"""What `run.json` says of how a result came about."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any
+
+from emgsort.data.recording import Recording
+from emgsort.data.result import Decomposition
+from emgsort.pipeline.sources import fingerprint
+from emgsort.stages.plan import ROLES, Plan
+from emgsort.stages.registry import installed
+
+
+def describe_input(recording: Recording) -> dict[str, Any]:
+    files = [str(path.resolve()) for path in recording.files]
+    return {"path": files[0] if files else None, "files": files, "sha256": fingerprint(recording)}
+
+
+def request(
+    plan: Plan,
+    *,
+    channels: Sequence[str | int] | str | None = None,
+    force: str | None = None,
+    start_s: float | None = None,
+    stop_s: float | None = None,
+    units_from: Decomposition | None = None,
+) -> dict[str, Any]:
+    """Return the method with every parameter, and the user's choices."""
+    names = [channels] if isinstance(channels, str) else channels
+    choices = {
+        "channels": None if names is None else [str(name) for name in names],
+        "force": None if force is None else str(force),
+        "start_s": None if start_s is None else repr(float(start_s)),
+        "stop_s": None if stop_s is None else repr(float(stop_s)),
+        "units_from": None if units_from is None else _digest(units_from),
+    }
+    return {"method": plan.describe(), "choices": choices}
+
+
+def _digest(result: Decomposition) -> str:
+    return hashlib.sha256(b"".join(b"%d" % unit.id + unit.muap.values.tobytes() for unit in result.units)).hexdigest()
+
+
+def versions(plan: Plan) -> dict[str, str]:
+    packages = {installed().find(ROLES[role], name).package for role, built in plan.stages.items() for name, _ in built}
+    found = {name: version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
+    return {**found, "python": platform.python_version()}

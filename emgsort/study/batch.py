@@ -1,0 +1,95 @@
+"""Decompose many inputs in parallel, and sum them up in one table."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from emgsort.data.text import write_csv
+from emgsort.errors import InputError
+from emgsort.pipeline.decompose import decompose, plan_and_reader_options, thread_count
+from emgsort.store import load
+from emgsort.store.atomic import replacing
+from emgsort.study.task import Task
+from emgsort.study.workers import on_dask, on_joblib
+
+TABLE = "study.csv"
+
+
+def run_study(
+    inputs: Iterable[str | PathLike[str]],
+    output: str | PathLike[str],
+    *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    overwrite: bool = False,
+    units_from: str | PathLike[str] | None = None,
+    on_row: Callable[[dict[str, Any]], None] | None = None,
+    **options: Any,
+) -> list[dict[str, Any]]:
+    """Write a result for each input to `output/<its stem>`, and the table `output/study.csv`.
+
+    A finished result of the same recording and settings is skipped. A bad input stops no other.
+
+    Parameters
+    ----------
+    inputs : paths
+    output : path
+    jobs : int, optional
+        The cores to use, by default all up to 8. On a cluster, the threads for each input, by default 1.
+    scheduler : str, optional
+        The address of a Dask scheduler, whose workers see the same paths and have emgsort.
+    overwrite : bool
+    units_from : path, optional
+        A result whose units are looked for in every input.
+    on_row : callable, optional
+        Called with each input's row as soon as it is known.
+    **options
+        For `emgsort.decompose`.
+
+    Returns
+    -------
+    rows : list of dict
+        The table, in the order of the inputs. A row's `status` is done, skipped, refused or crashed.
+    """
+    # What is wrong here would fail every input alike, so it is refused once.
+    inspect.signature(decompose).bind(None, **options)
+    plan_and_reader_options(options.get("method", "auto"), options.get("settings"))
+    if units_from is not None:
+        load(units_from)
+    paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
+    folders = destinations([Path(path).absolute() for path in paths], Path(output).absolute())
+    if not folders:
+        raise InputError("The study has no inputs. Check the pattern that lists them.")
+    cores = thread_count(jobs)
+    workers = min(cores, len(folders))
+    options |= {"jobs": (jobs or 1) if scheduler else cores // workers}
+    options |= {"units_from": None if units_from is None else Path(units_from).absolute()}
+    tasks = [Task(path, folder, overwrite, options) for path, folder in folders.items()]
+    rows = {}
+    for row in on_dask(tasks, scheduler) if scheduler else on_joblib(tasks, workers):
+        rows[row["result"]] = row
+        if on_row:
+            on_row(row)
+    table = [rows[str(task.folder)] for task in tasks]
+    with replacing(Path(output) / TABLE) as draft:
+        write_csv(draft, {name: [row[name] for row in table] for name in table[0]})
+    return table
+
+
+def destinations(inputs: Iterable[Path], output: Path) -> dict[Path, Path]:
+    """Return each input's result folder. An input that is named twice counts once."""
+    by_stem: dict[str, Path] = {}
+    for path in inputs:
+        other = by_stem.setdefault(_stem(path).casefold(), path)
+        if other.resolve() != path.resolve():
+            raise InputError(
+                f"{other} and {path} would both be written to {output / _stem(path)}. "
+                "Decompose them in separate runs, each with its own -o."
+            )
+    return {path: output / _stem(path) for path in by_stem.values()}
+
+
+def _stem(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.stem
