@@ -46,6 +46,9 @@ def preprocessor(stage: Any) -> None:
         signal, _, units = planted(channels)
         holed = stage.apply(replace(signal, valid=np.abs(np.arange(len(signal.traces)) - RATE_HZ) > 100))
         expect(not holed.valid[round(holed.rate_hz)], "a sample that is not valid must stay so")
+        expect(
+            holed.traces[round(holed.rate_hz)].any(), "it must filter the samples that are not valid, not erase them"
+        )
         if isinstance(stage, AdaptivePreprocessor):
             adapted, units = checked_call(stage.adapt, signal, units)
             _check_signal(adapted, signal)

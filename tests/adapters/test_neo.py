@@ -38,7 +38,11 @@ def test_a_block_comes_out_ready_for_elephant(block):
     train, unit = out.segments[1].spiketrains[0], result.units[0]
     np.testing.assert_array_equal(train.magnitude, unit.times_s[unit.segments == 1])
     assert (train.t_start, train.t_stop, train.sampling_rate) == (20 * pq.s, 24 * pq.s, 10_000 * pq.Hz)
-    assert (train.waveforms.shape, train.waveforms.units, train.left_sweep) == ((len(train), 2, 400), pq.mV, 0.015 * pq.s)
+    assert (train.waveforms.shape, train.waveforms.units, train.left_sweep) == (
+        (len(train), 2, 400),
+        pq.mV,
+        0.015 * pq.s,
+    )
     assert (train.annotations["unit_id"], train.array_annotations["probability"].shape) == (1, train.shape)
     assert out.segments[1].analogsignals[0].name == "grip"
     rates = instantaneous_rate(list(out.segments[1].spiketrains), 0.1 * pq.s, GaussianKernel(0.2 * pq.s))

@@ -43,7 +43,7 @@ def test_simulate_info_decompose_and_compare(run, tmp_path):
 def test_one_bad_file_does_not_stop_a_batch(run, record, tmp_path):
     (tmp_path / "bad.hea").write_text("bad 1 10000\nbad.dat 16\n")
     status, _, err = run("decompose", "bad.hea", record, "-o", "out")
-    assert (status, [path.name for path in (tmp_path / "out").iterdir()]) == (2, ["first"])
+    assert (status, sorted(path.name for path in (tmp_path / "out").iterdir())) == (2, ["first", "study.csv"])
     assert "bad.dat, which is missing" in err
     assert "1 of 2 inputs" in err
 

@@ -97,7 +97,19 @@ LONG = [f"{i / 1e4:.4f},{(-1) ** i}" for i in range(2000)]
         (["only", "words"], "no rows of numbers"),
         ([], "no rows of numbers"),
     ],
-    ids=["missing row", "pause", "word", "early word", "first cell", "spreadsheet error", "cut row", "ambiguous", "grouped", "words", "empty"],
+    ids=[
+        "missing row",
+        "pause",
+        "word",
+        "early word",
+        "first cell",
+        "spreadsheet error",
+        "cut row",
+        "ambiguous",
+        "grouped",
+        "words",
+        "empty",
+    ],
 )
 def test_what_could_be_misread_is_refused(tmp_path, lines, message):
     with pytest.raises(emgsort.InputError, match=message):

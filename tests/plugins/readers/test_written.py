@@ -151,7 +151,9 @@ class Trap:
         return self.marker.touch, ()
 
 
-@pytest.mark.parametrize("arguments", [["a.pkl"], ["a.npy", "--rate", "1e4"], ["a.pkl", "--reader", "neo", "--set", "reader.io=PickleIO"]])
+@pytest.mark.parametrize(
+    "arguments", [["a.pkl"], ["a.npy", "--rate", "1e4"], ["a.pkl", "--reader", "neo", "--set", "reader.io=PickleIO"]]
+)
 def test_pickle_is_never_opened(tmp_path, monkeypatch, arguments):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.pkl").write_bytes(pickle.dumps(Trap(tmp_path / "opened")))

@@ -1,0 +1,41 @@
+"""Kernels are cached where the installation is read-only.
+
+A file in the place of each cache folder stands for that, since permissions do not stop an administrator.
+"""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+MODULE = """
+from emgsort.numerics.compiled import kernel
+
+@kernel
+def twice(value):
+    return 2 * value
+
+print(twice(21), sum(twice.stats.cache_hits.values()))
+"""
+
+
+@pytest.fixture
+def run(tmp_path):
+    (tmp_path / "installed.py").write_text(MODULE)
+    (tmp_path / "__pycache__").touch()
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    command = [sys.executable, str(tmp_path / "installed.py")]
+    return lambda: subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
+
+
+def test_the_user_s_cache_folder_serves(run):
+    assert [run().stdout, run().stdout] == ["42 0\n", "42 1\n"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does XDG_CACHE_HOME name the cache folder")
+def test_with_no_writable_folder_kernels_still_run_and_the_remedy_is_named(run, tmp_path):
+    (tmp_path / "cache").touch()
+    process = run()
+    assert (process.stdout, "NUMBA_CACHE_DIR" in process.stderr) == ("42 0\n", True)
