@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
@@ -38,3 +39,13 @@ def record(simulation, tmp_path_factory):
 @pytest.fixture(scope="session")
 def result(record):
     return emgsort.decompose(record)
+
+
+@pytest.fixture(scope="module")
+def browser(missing):
+    """The system's own Chromium, headless. Its driver holds an event loop, so it does not outlive a module."""
+    from playwright.sync_api import sync_playwright
+
+    path = shutil.which("chromium") or missing("Chromium is not installed")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path)

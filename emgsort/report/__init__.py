@@ -1,60 +1,61 @@
 """`report.html`: one page that needs no other file and no network."""
 
-import base64
-import io
+from functools import partial
 from pathlib import PurePath
 
-import matplotlib
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from matplotlib.figure import Figure
 
+from emgsort.analysis.discharges import with_examples
 from emgsort.analysis.summary import unit_table
 from emgsort.data.result import Decomposition
-from emgsort.report import figures
+from emgsort.report import methods, waveforms
+from emgsort.report.firing import FiringFigures
+from emgsort.report.layout import colour
+from emgsort.report.svg import readable
 
-STYLE = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.formatter.useoffset": False,
-    "svg.fonttype": "none",
-    "svg.hashsalt": "emgsort",  # The same result gives the same page.
-    "text.parse_math": False,  # A dollar sign in a user's unit is no formula.
-    "text.usetex": False,
-}
-
-
-def _image(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + base64.b64encode(buffer.getvalue()).decode()
+MISSING = "\N{EN DASH}"
+WORTH_A_LOOK = 0.9  # An accepted unit whose estimated accuracy is lower is named in the verdict.
 
 
 def _number(value: float, digits: int = 1, scale: float = 1) -> str:
-    return f"{scale * value:.{digits}f}" if np.isfinite(value) else "\N{EN DASH}"
+    return f"{scale * value:.{digits}f}" if np.isfinite(value) else MISSING
+
+
+def _significant(value: float) -> str:
+    return readable(value) if np.isfinite(value) else MISSING
+
+
+def title(result: Decomposition) -> str:
+    name = PurePath(result.run["input"]["path"] or "Signal in memory").name
+    return name.encode(errors="replace").decode()  # A file's name need not be valid Unicode.
 
 
 def render(result: Decomposition) -> str:
     """Return the report as HTML."""
-    doubtful = [unit for unit in result.units if not unit.accepted]
-    with matplotlib.rc_context(STYLE):  # type: ignore[arg-type]
-        images = {"timeline": _image(figures.timeline(result)), "close_up": _image(figures.close_up(result))}
-        for name, units in (("accepted", result.accepted_units), ("doubtful", doubtful)):
-            images[name] = _image(figures.muaps(result, units)) if units else ""
+    result = with_examples(result)
     table = unit_table(result)
     rows = [
-        {**{name: column[i] for name, column in table.items()}, "colour": figures.colour(unit)}
+        {"estimated_accuracy": np.nan, **{name: table[name][i] for name in table}, "colour": colour(unit), "self": unit}
         for i, unit in enumerate(result.units)
     ]
+    accepted = [row for row in rows if row["accepted"]]
     pages = Environment(loader=PackageLoader("emgsort.report", "."), autoescape=True, undefined=StrictUndefined)
-    pages.filters.update(number=_number, readable=figures.readable)
+    pages.filters.update(number=_number, significant=_significant)
     return pages.get_template("page.html").render(
-        title=PurePath(result.run["input"]["path"] or "Signal in memory").name,
+        title=title(result),
         result=result,
         duration_s=sum(span.stop_s - span.start_s for span in result.analysed),
         shown_channel=result.channel_names[int(result.views["channel"])],
-        accepted=[row for row in rows if row["accepted"]],
+        accepted=accepted,
         doubtful=[row for row in rows if not row["accepted"]],
-        images=images,
+        weaker=[row["unit"] for row in accepted if row["estimated_accuracy"] < WORTH_A_LOOK],
+        worth_a_look=WORTH_A_LOOK,
+        edits=result.run.get("edits", 0),
+        firing=FiringFigures(result),
+        muap=partial(waveforms.muap, result),
+        overview=waveforms.overview(result),
+        close_up=waveforms.close_up(result),
+        settings=methods.settings(result.run["method"]),
+        methods=methods.paragraph(result),
     )

@@ -1,26 +1,76 @@
-import base64
 import re
 from dataclasses import replace
 from xml.etree import ElementTree
 
-from emgsort.report import render
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emgsort.report import render, svg
+from emgsort.report.layout import LEFT, RIGHT, WIDTH, colour
+
+MARKUP = '<img src=x onerror="document.title=1">'
 
 
-def test_the_page_is_self_contained_and_shows_every_part(result):
-    page = render(result)
-    assert "4 motor units accepted" in page
-    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
-    assert all(source.startswith("data:image/") for source in sources)
-    drawn = [ElementTree.fromstring(base64.b64decode(source.partition(",")[2])) for source in sources]
-    labels = {text.strip() for figure in drawn for text in figure.itertext()}
-    assert {"Unit", "Recorded (mV)", "Residual", "Force (%)"} <= labels
+def figures(page):
+    drawn = map(ElementTree.fromstring, re.findall(r"<svg.*?</svg>", page, re.DOTALL))
+    return {figure.get("aria-label"): figure for figure in drawn}
 
 
-def test_a_user_s_markup_stays_text(result):
-    markup = "<script>$\\x$"
-    units = [replace(unit, reason=markup) for unit in result.units]
-    page = render(
-        replace(result, units=units, channel_names=[markup] * 2, channel_units=[markup] * 2, warnings=[markup])
+def shortened(unit, count):
+    names = ("times_s", "segments", "amplitudes", "probabilities")
+    return replace(unit, **{name: getattr(unit, name)[:count] for name in names})
+
+
+def test_the_verdict_comes_first_and_every_part_follows(result):
+    page = render(replace(result, units=[*result.units[:3], replace(result.units[3], accepted=False, reason="faint")]))
+    parts = ["3 motor units accepted", "Accepted units", "Firing rates", "Signal and residual", "faint", "Settings"]
+    assert sorted(parts, key=page.index) == parts
+    labels = {text for figure in figures(page).values() for text in figure.itertext()}
+    assert {"Recorded (mV)", "Reconstruction", "Residual", "Force (%)", "Firing rate (Hz)"} <= labels
+    assert "Of 4 candidate units, 3 were accepted" in page
+
+
+def test_the_raster_has_each_discharge_at_its_time_in_its_unit_s_colour(result):
+    raster = figures(render(result))["Raster of the discharges"]
+    for unit in result.units:
+        [path] = raster.findall(f"path[@stroke='{colour(unit)}']")
+        pixels = np.array(re.findall(r"M([\d.]+)", path.get("d")), dtype=float)
+        np.testing.assert_allclose((pixels - LEFT) / (WIDTH - LEFT - RIGHT) * 4, unit.times_s, atol=0.002)
+
+
+@pytest.mark.parametrize("count", [0, 1, 2])
+def test_a_unit_with_few_discharges_is_shown(result, count):
+    page = render(replace(result, units=[shortened(result.units[0], count)]))
+    assert f"<p>{count} discharge" in page
+    assert not re.search(r"\bnan\b", page)
+
+
+def test_a_result_without_units_says_so(result):
+    assert "0 motor units accepted" in render(replace(result, units=[]))
+
+
+@given(st.floats(-1e4, 1e4), st.floats(1e-3, 1e4), st.integers(2, 12))
+def test_ticks_are_few_and_inside_their_range(low, width, most):
+    ticks = svg.ticks(low, low + width, most)
+    assert ticks.size <= most + 1
+    assert np.all(np.abs(ticks - low - width / 2) <= 0.501 * width)
+
+
+def test_a_browser_shows_the_page_offline_and_markup_as_text(result, tmp_path, browser):
+    marked = replace(
+        result,
+        units=[replace(unit, reason=MARKUP) for unit in result.units],
+        channel_names=[MARKUP] * 2,
+        channel_units=[MARKUP] * 2,
+        warnings=[MARKUP],
+        run={**result.run, "input": {**result.run["input"], "path": MARKUP}},
     )
-    assert "<script>" not in page
-    assert "&lt;script&gt;" in page
+    address = (marked.save(tmp_path / "result") / "report.html").as_uri()
+    page, requests = browser.new_page(), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto(address)
+    assert (page.inner_text("h1"), page.inner_text(".warning")) == (MARKUP, MARKUP)
+    assert (page.locator("img").count(), requests) == (0, [address])
+    assert page.locator("svg:visible").count() == 4 + 5

@@ -1,0 +1,93 @@
+"""The figures of MUAPs and of the signal."""
+
+import numpy as np
+from markupsafe import Markup
+
+from emgsort.analysis.discharges import example_key, example_rows, main_channel, rows_between, spread_rows
+from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.report import svg
+from emgsort.report.layout import AXIS_HEIGHT, LEFT, PALETTE, RIGHT, WIDTH, PageClock, colour, with_unit
+
+CARD_WIDTH, CARD_HEIGHT = 200, 130
+SHOWN_DISCHARGES = 24
+CARD_POINTS = 300
+SIGNAL_POINTS = 3000
+MAX_BANDS = 200
+SIGNAL, LEFT_OUT = "#b5bcc4", "#f7dfae"
+
+
+def muap(result: Decomposition, unit: MotorUnit) -> Markup:
+    """Draw a unit's MUAP over some of its discharges, to its own size."""
+    part = example_rows(unit.muap)
+    times_ms, wave = unit.muap.times_ms[part], unit.muap.values[part, main_channel(unit.muap)]
+    singles = result.views.get(example_key(unit.id), np.empty(0)).reshape(-1, wave.size)
+    singles = singles[spread_rows(len(singles), SHOWN_DISCHARGES)]
+    extremes = np.quantile(singles, [0.1, 0.9], axis=0).ravel() if len(singles) else wave
+    y_range = svg.limits(np.concatenate([wave, extremes]), 0.12)
+    panel = svg.Panel(0, 0, CARD_WIDTH, CARD_HEIGHT, svg.limits(times_ms, 0), y_range)
+    bar_ms = float(np.diff(svg.ticks(*panel.x_range, 10))[0])
+    bar = CARD_WIDTH * bar_ms / np.ptp(panel.x_range)
+    parts = [
+        *(panel.line(*_thinned(times_ms, single, CARD_POINTS), "#70777f", 0.5, opacity=0.35) for single in singles),
+        panel.line(times_ms, wave, colour(unit) if unit.accepted else "#555555", 1.8),
+        svg.tag("path", d=f"M2 {CARD_HEIGHT - 6}h{bar:.1f}", stroke=svg.INK, stroke_width=1.5),
+        svg.text(bar + 6, CARD_HEIGHT - 6, f"{bar_ms:.3g} ms", "start"),
+    ]
+    return svg.figure(CARD_WIDTH, CARD_HEIGHT, f"The MUAP of unit {unit.id} over single discharges", parts)
+
+
+def _thinned(x: np.ndarray, y: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Keep about `most` points of a curve, its peaks among them."""
+    if y.size <= most:
+        return x, y
+    width = 2 * y.size // most + 1
+    blocks = np.pad(y, (0, -y.size % width), mode="edge").reshape(-1, width)
+    rows = np.unique(np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)]) + width * np.arange(len(blocks)))
+    return x[rows], y[rows]
+
+
+def overview(result: Decomposition) -> Markup:
+    """Draw the range of the whole analysed signal and of its residual."""
+    clock, view = PageClock(result), result.views["overview"]
+    panel = clock.panel(14, 130, svg.limits(view[:, 2:]))
+    times_s, marks_s = clock(view[:, 0], view[:, 1]), clock(result.unassigned[:, 0], result.unassigned[:, 1])
+    holes = [clock(span.segment, np.array([span.start_s, span.stop_s])) for span in result.left_out[:MAX_BANDS]]
+    parts = [
+        *(panel.band(edges_s, LEFT_OUT) for edges_s in holes),
+        panel.strokes(times_s, view[:, 2], view[:, 3], SIGNAL),
+        panel.strokes(times_s, view[:, 4], view[:, 5], svg.INK),
+        clock.panel(8, 1).dots(marks_s, np.ones(marks_s.size), PALETTE[1], 5),
+        panel.title("Filtered"),
+        *panel.x_axis(clock.label),
+    ]
+    return svg.figure(WIDTH, panel.bottom + AXIS_HEIGHT, "The whole signal and its residual", parts)
+
+
+def close_up(result: Decomposition) -> Markup:
+    """Draw a moment as recorded, as analysed, as the units rebuild it, and what they leave."""
+    raw, analysed, residual = (result.views[name] for name in ("raw", "analysed", "residual"))
+    if len(analysed) < 2:
+        return Markup()
+    times_s, x_range = analysed[:, 1], svg.limits(analysed[:, 1], 0)
+    y_range = svg.limits(np.append(analysed[:, 2], residual[:, 2]))
+    first = svg.Panel(LEFT, 8, WIDTH - LEFT - RIGHT, 110, x_range, svg.limits(raw[:, 2]))
+    parts = first.y_axis(with_unit("Recorded", result.channel_units[int(result.views["channel"])]))
+    parts.append(first.line(*_thinned(raw[:, 1], raw[:, 2], SIGNAL_POINTS), svg.INK, 0.8))
+    traces = {"Filtered": analysed[:, 2], "Reconstruction": analysed[:, 2] - residual[:, 2], "Residual": residual[:, 2]}
+    for number, (label, values) in enumerate(traces.items()):
+        panel = svg.Panel(LEFT, 165 + 105 * number, first.width, 100, x_range, y_range)
+        parts += [panel.line(*_thinned(times_s, values, SIGNAL_POINTS), svg.INK, 0.8), panel.title(label)]
+    parts += _discharge_labels(result, int(analysed[0, 0]), first) + panel.x_axis("Time (s)")
+    return svg.figure(WIDTH, panel.bottom + AXIS_HEIGHT, "Signal, reconstruction and residual", parts)
+
+
+def _discharge_labels(result: Decomposition, segment: int, above: svg.Panel) -> list[str]:
+    marks = [
+        (float(x), unit)
+        for unit in result.units
+        for x in above.x(unit.times_s[rows_between(unit, segment, *above.x_range)])
+    ]
+    return [
+        svg.text(x, above.bottom + 12 + 13 * (number % 3), unit.id, fill=colour(unit), class_="id")
+        for number, (x, unit) in enumerate(sorted(marks, key=lambda mark: mark[0]))
+    ]
