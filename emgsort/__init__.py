@@ -9,17 +9,19 @@ if TYPE_CHECKING:
     from emgsort.analysis.comparison import compare
     from emgsort.data.recording import Recording
     from emgsort.data.result import Decomposition
+    from emgsort.editing.editor import Editor
     from emgsort.pipeline.decompose import decompose
     from emgsort.pipeline.sources import read
     from emgsort.stages.hooks import hookimpl
     from emgsort.store import load
 
 __version__ = "0.1.0"
-__all__ = ["Decomposition", "InputError", "Recording", "compare", "decompose", "hookimpl", "load", "read"]
+__all__ = ["Decomposition", "Editor", "InputError", "Recording", "compare", "decompose", "hookimpl", "load", "read"]
 
 # Each is imported on first use, so that `import emgsort` loads no heavy library.
 _HOMES = {
     "Decomposition": "emgsort.data.result",
+    "Editor": "emgsort.editing.editor",
     "Recording": "emgsort.data.recording",
     "compare": "emgsort.analysis.comparison",
     "decompose": "emgsort.pipeline.decompose",

@@ -17,6 +17,8 @@ LAYERS = [
     {"pipeline"},
     {"report"},
     {"store"},
+    {"editing"},
+    {"review"},
     {"spikeinterface", "testing", "study", "stream"},
     {"cli"},
     {"__init__", "__main__"},

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.errors import InputError
@@ -135,10 +136,6 @@ def examples(emg: Emg, units: Sequence[MotorUnit], unit: MotorUnit) -> np.ndarra
     length = part.stop - part.start
     pairs = np.concatenate([np.empty((0, length), np.float32), *waves]).reshape(-1, 2, length)
     return pairs[np.isfinite(pairs).all(axis=(1, 2))]
-
-
-def example_key(unit_id: int) -> str:
-    return f"examples_{unit_id}"
 
 
 def with_examples(result: Decomposition) -> Decomposition:

@@ -7,6 +7,7 @@ import numpy as np
 
 from emgsort.analysis import discharges
 from emgsort.analysis.trains import Table, Trains, as_trains, check_range, tidy
+from emgsort.data.change import example_key
 from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
@@ -59,7 +60,7 @@ def muap_table(
 def muap_figures(result: Decomposition, unit: MotorUnit, level_uv: float | None = None) -> dict[str, Any]:
     """Return the `MUAP_COLUMNS` that can be told of one unit of a result."""
     channel = discharges.main_channel(unit.muap)
-    pairs = result.views.get(discharges.example_key(unit.id), np.empty((0, 2, 0)))
+    pairs = result.views.get(example_key(unit.id), np.empty((0, 2, 0)))
     return _figures(unit, pairs, result.channel_names[channel], result.channel_units[channel], level_uv)
 
 

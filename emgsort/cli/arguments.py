@@ -20,7 +20,7 @@ def make_parser() -> ArgumentParser:
         ("info", "show a recording's channels, rates, units and duration", _info),
         ("compare", "score a result against a reference", _compare),
         ("export", "write a result in another program's format, or a table of its measures", _export),
-        ("report", "write a result's report again", _result),
+        ("report", "write a result's report again", _report),
         ("benchmark", "score a method on simulations, or on records with references", _benchmark),
         ("simulate", "write a synthetic recording with its true discharges", _simulate),
         ("plugins", "list the installed methods and stages", _plugins),
@@ -68,6 +68,11 @@ def _result(parser: ArgumentParser) -> None:
 
 def _recording(parser: ArgumentParser) -> None:
     parser.add_argument("--recording", type=Path, metavar="PATH", help="where the recording is, if it has moved")
+
+
+def _report(parser: ArgumentParser) -> None:
+    _result(parser)
+    _recording(parser)
 
 
 def _export(parser: ArgumentParser) -> None:

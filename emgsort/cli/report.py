@@ -3,14 +3,13 @@
 from argparse import Namespace
 
 from emgsort.cli.console import printable
-from emgsort.report import render
-from emgsort.store import load
-from emgsort.store.atomic import replacing
+from emgsort.store import load, refresh
 
 
 def run(arguments: Namespace) -> int:
-    page, path = render(load(arguments.result)), arguments.result / "report.html"
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
-    print(printable(f"Report: {path}"))
+    result = load(arguments.result, recording=arguments.recording)
+    if arguments.recording:
+        result.emg()  # The report would pass over a wrong path in silence.
+    refresh(result, arguments.result)
+    print(printable(f"Report: {arguments.result / 'report.html'}"))
     return 0

@@ -3,7 +3,8 @@
 import numpy as np
 from markupsafe import Markup
 
-from emgsort.analysis.discharges import example_key, example_rows, main_channel, rows_between, spread_rows
+from emgsort.analysis.discharges import example_rows, main_channel, rows_between, spread_rows
+from emgsort.data.change import example_key
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.report import svg
 from emgsort.report.layout import AXIS_HEIGHT, LEFT, PALETTE, RIGHT, WIDTH, PageClock, colour, with_unit

@@ -1,5 +1,7 @@
 """The result folder. `docs/results.md` describes its files."""
 
+import shutil
+from itertools import count
 from os import PathLike
 from pathlib import Path
 from zipfile import BadZipFile
@@ -8,7 +10,10 @@ from emgsort.analysis.discharges import with_examples
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.store.atomic import replacing
-from emgsort.store.files import read_files, write_files
+from emgsort.store.files import AUTOMATIC, TABLES, read_files, write_files, write_tables
+from emgsort.store.log import LOG, Log
+
+RESULT_FILES = (*TABLES, "signals.npz", "run.json", "report.html", LOG, AUTOMATIC)
 
 
 def check_destination(folder: Path, overwrite: bool) -> None:
@@ -29,19 +34,53 @@ def save(result: Decomposition, folder: Path, *, overwrite: bool) -> Path:
 
     check_destination(folder, overwrite)
     result = with_examples(result)
-    with replacing(folder) as draft:
+    with replacing(folder, obsolete=RESULT_FILES) as draft:
         draft.mkdir()
         write_files(result, draft)
         (draft / "report.html").write_text(render(result), encoding="utf-8")
+        if (folder / LOG).exists():  # No run can make a person's edits again.
+            name = next(name for n in count(1) if not (folder / (name := f"earlier-review-{n}")).exists())
+            _copy(folder, draft / name, RESULT_FILES)
     return folder
 
 
-def load(folder: str | PathLike[str], *, recording: str | PathLike[str] | None = None) -> Decomposition:
-    """Open a result folder.
+def _copy(source: Path, target: Path, names: tuple[str, ...]) -> None:
+    target.mkdir()
+    for name in names:
+        if (source / name).is_dir():
+            shutil.copytree(source / name, target / name)
+        elif (source / name).exists():
+            shutil.copyfile(source / name, target / name)
+
+
+def refresh(result: Decomposition, folder: Path) -> None:
+    """Make a folder's report, and its tables if it was ever edited, show the result that was loaded from it."""
+    from emgsort.report import render
+
+    edited = (folder / LOG).exists() or (folder / AUTOMATIC / "spikes.csv").is_file()
+    if edited and not (folder / AUTOMATIC / "spikes.csv").is_file():
+        with replacing(folder / AUTOMATIC) as draft:
+            _copy(folder, draft, TABLES)
+    with replacing(folder / "report.html") as draft:
+        draft.write_text(render(result), encoding="utf-8")
+        if edited:
+            write_tables(result, draft.parent)
+            for name in TABLES:
+                (draft.parent / name).replace(folder / name)
+
+
+def load(
+    folder: str | PathLike[str], *, recording: str | PathLike[str] | None = None, edits: bool = True
+) -> Decomposition:
+    """Open a result folder, with its edits unless `edits` is false.
 
     The recording is needed only by what shows or copies the EMG. Name it in `recording` if it has moved.
     """
-    folder = Path(folder)
+    automatic = _read(Path(folder), recording)
+    return Log.read(Path(folder)).replayed(automatic) if edits else automatic
+
+
+def _read(folder: Path, recording: str | PathLike[str] | None) -> Decomposition:
     if not (folder / "run.json").is_file():
         inner = sorted(path.parent for path in folder.glob("*/run.json"))
         remedy = f"Did you mean {inner[0]}?" if inner else "Give a folder that `emgsort decompose` wrote."

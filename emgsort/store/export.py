@@ -6,9 +6,9 @@ from pathlib import Path
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.stages.registry import installed
+from emgsort.store import RESULT_FILES
 from emgsort.store.atomic import replacing
-
-RESULT_FILES = ("spikes.csv", "units.csv", "templates.npz", "signals.npz", "run.json", "report.html", "edits.jsonl")
+from emgsort.store.files import AUTOMATIC
 
 
 def export(result: Decomposition, to: str, path: Path, options: Mapping[str, object], overwrite: bool) -> Path:
@@ -24,6 +24,7 @@ def check_target(path: Path, sources: Iterable[Path], overwrite: bool) -> None:
     if path.exists() and not overwrite:
         raise InputError(f"{path} exists. Choose another name, or replace it with --overwrite.")
     path = path.resolve()
-    own_file = (path.parent / "run.json").is_file() and path.name in RESULT_FILES
+    inner = path.parent if path.parent.name == AUTOMATIC else path
+    own_file = (inner.parent / "run.json").is_file() and path.name in RESULT_FILES
     if own_file or (path / "run.json").is_file() or path in [source.resolve() for source in sources]:
         raise InputError(f"{path} belongs to a recording or a result. Choose another name for the export.")

@@ -18,6 +18,8 @@ from emgsort.pipeline.sources import reopen_emg
 from emgsort.store.signals import open_signals, stored_channel, write_signals
 
 FORMAT_VERSION = 1
+TABLES = ("spikes.csv", "units.csv", "templates.npz")  # They follow the edits...
+AUTOMATIC = "automatic"  # ...and this folder then holds them as the method left them.
 SPIKE_COLUMNS = ["time_s", "unit", "accepted", "segment", "amplitude", "probability"]
 _PLAIN_FIELDS = ("channel_names", "channel_units", "rate_hz", "force", "explained", "warnings")
 _SPAN_FIELDS = ("segments", "analysed", "left_out")
@@ -25,7 +27,8 @@ _CHANNEL_FIELDS = ("name", "unit", "rate_hz", "n_samples", "t_start_s")
 _WAVEFORMS = ("muap", "analysed")
 
 
-def write_files(result: Decomposition, folder: Path) -> None:
+def write_tables(result: Decomposition, folder: Path) -> None:
+    """Write the `TABLES`."""
     write_csv(folder / "spikes.csv", result.discharge_table())
     write_csv(folder / "units.csv", unit_table(result))
     templates: dict[str, Any] = {
@@ -35,6 +38,10 @@ def write_files(result: Decomposition, folder: Path) -> None:
         for suffix, value in zip(("", "_anchor", "_rate_hz"), vars(getattr(unit, kind)).values(), strict=True)
     }
     np.savez_compressed(folder / "templates.npz", **templates)
+
+
+def write_files(result: Decomposition, folder: Path) -> None:
+    write_tables(result, folder)
     write_signals(result, folder / "signals.npz")
     description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result)}
     (folder / "run.json").write_text(json.dumps(description, indent=1, allow_nan=False) + "\n", encoding="utf-8")
@@ -67,8 +74,9 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
         raise InputError(
             f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort."
         )
-    description, spikes = run["result"], _read_spikes(folder / "spikes.csv")
-    templates, signals = _read_arrays(folder / "templates.npz"), open_signals(folder / "signals.npz")
+    tables = folder / AUTOMATIC if (folder / AUTOMATIC / "spikes.csv").is_file() else folder
+    description, spikes = run["result"], _read_spikes(tables / "spikes.csv")
+    templates, signals = _read_arrays(tables / "templates.npz"), open_signals(folder / "signals.npz")
     units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]
     if sum(unit.times_s.size for unit in units) != len(spikes):
         raise ValueError("spikes.csv holds units that run.json does not list")

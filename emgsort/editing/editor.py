@@ -1,0 +1,213 @@
+"""Every edit, as a Python call."""
+
+from collections.abc import Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from emgsort.data.change import Change, Rows
+from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.editing import units as whole
+from emgsort.editing.alternatives import OVERLAP_S, SNAP_S, Alternative, alternatives, rows_near, too_close
+from emgsort.editing.fitting import exchange
+from emgsort.editing.queue import Place, Queue, place
+from emgsort.editing.rerun import rerun
+from emgsort.editing.state import State
+from emgsort.editing.stretch import span_of
+from emgsort.errors import InputError, unknown
+from emgsort.store import refresh
+
+PICK_S = 0.002  # How close a given time must be to the discharge that it means.
+MAX_SUPERPOSED = 6
+
+
+class Editor:
+    """Edit a result folder. Each edit is in its log by the time the call returns.
+
+    Units are given by id, and times in seconds on the recording's clock. `segment` may be left out
+    where the time tells it. `save`, or the end of a `with` block, brings the folder's tables and report up to date.
+
+    Parameters
+    ----------
+    folder : path
+    recording : path, optional
+        Where the recording is, if it has moved.
+    """
+
+    def __init__(self, folder: str | PathLike[str], *, recording: str | PathLike[str] | None = None) -> None:
+        self._state, self._queue = State(Path(folder).absolute(), recording), Queue()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.save()
+
+    @property
+    def result(self) -> Decomposition:
+        """The result with the edits so far."""
+        return self._state.result
+
+    @property
+    def history(self) -> list[str]:
+        """A line on each edit that stands, the oldest first."""
+        return [change.summary for _, change in self._state.log.done]
+
+    def save(self) -> None:
+        """Write `spikes.csv`, `units.csv`, `templates.npz` and the report as edited."""
+        refresh(self.result, self._state.folder)
+
+    def undo(self) -> None:
+        """Take back the last edit, even one from an earlier day."""
+        self._state.step("undo")
+
+    def redo(self) -> None:
+        """Make the last undone edit again."""
+        self._state.step("redo")
+
+    def add(self, unit: int, time_s: float, *, snap: bool = False, segment: int | None = None) -> None:
+        """Add a discharge: at that time, or with `snap` where its template fits best within 1.5 ms."""
+        added = self._placed([unit], *self._when(time_s, segment), SNAP_S if snap else 0, [])
+        self._exchange(f"Add unit {unit} at {added[0][2]:.4f} s", [], added)
+
+    def remove(self, unit: int, time_s: float, *, segment: int | None = None) -> None:
+        """Remove the unit's discharge nearest to a time, within 2 ms."""
+        row = self._discharge(unit, time_s, segment)
+        self._exchange(f"Remove unit {unit} at {row[2]:.4f} s", [row], [])
+
+    def move(self, unit: int, time_s: float, to_s: float, *, snap: bool = False, segment: int | None = None) -> None:
+        """Move a discharge. `snap` is as for `add`."""
+        row = self._discharge(unit, time_s, segment)
+        added = self._placed([unit], *self._when(to_s, row[1]), SNAP_S if snap else 0, [row])
+        self._exchange(f"Move unit {unit} from {row[2]:.4f} to {added[0][2]:.4f} s", [row], added)
+
+    def reassign(self, unit: int, time_s: float, to_unit: int, *, segment: int | None = None) -> None:
+        """Give a discharge to another unit, at the time within 3 ms where that unit's template fits best."""
+        row = self._discharge(unit, time_s, segment)
+        if to_unit == unit:
+            raise InputError(f"That discharge is of unit {unit} already. Choose another unit.")
+        added = self._placed([to_unit], row[1], row[2], OVERLAP_S, [row])
+        self._exchange(f"Reassign unit {unit} at {row[2]:.4f} s to unit {to_unit}", [row], added)
+
+    def resolve(self, time_s: float, units: Sequence[int], *, segment: int | None = None) -> None:
+        """Replace all discharges within 3 ms of a time by the best fit of one discharge of each of these units."""
+        segment, time_s = self._when(time_s, segment)
+        if not (isinstance(units, Sequence | np.ndarray) and 0 < len(set(units)) == len(units) <= MAX_SUPERPOSED):
+            raise InputError(f"Choose from 1 to {MAX_SUPERPOSED} different units for the superposition.")
+        removed = rows_near(self.result, segment, time_s, OVERLAP_S * whole.time_scale(self.result))
+        added = self._placed(units, segment, time_s, OVERLAP_S, removed)
+        self._exchange(f"Re-solve {time_s:.4f} s with units {', '.join(map(str, units))}", removed, added)
+
+    def make_unit(self, time_s: float, *, segment: int | None = None) -> int:
+        """Make a doubtful unit from the residual at a time, and return its id. `rerun` finds its other discharges."""
+        number = self._state.next_id()
+        self._state.commit(whole.made(self.result, number, *self._when(time_s, segment)))
+        return number
+
+    def merge(self, unit: int, other: int) -> None:
+        """Give a unit all discharges of another, which is dropped, and average it anew."""
+        self._state.commit(whole.merged(self.result, self._unit(unit), self._unit(other)))
+
+    def split(self, unit: int, *, from_s: float | None = None, segment: int | None = None) -> int:
+        """Split a unit in two by shape, or at the time `from_s`. Return the new unit's id."""
+        old, number = self._unit(unit), self._state.next_id()
+        if from_s is None:
+            leaving = whole.other_shape(self.result, old)
+        else:
+            segment, from_s = self._when(from_s, segment)
+            leaving = (old.segments > segment) | ((old.segments == segment) & (old.times_s >= from_s))
+        self._state.commit(whole.split(self.result, old, number, leaving))
+        return number
+
+    def accept(self, unit: int, reason: str = "accepted in review") -> None:
+        """Mark a unit as accepted."""
+        self._judge(unit, True, reason)
+
+    def reject(self, unit: int, reason: str = "rejected in review") -> None:
+        """Mark a unit as doubtful. It stays in the model, and out of the exports."""
+        self._judge(unit, False, reason)
+
+    def reaverage(self, unit: int) -> None:
+        """Average a unit's MUAP anew, from its discharges as they are now."""
+        self._state.commit(whole.reaveraged(self.result, self._unit(unit)))
+
+    def rerun(self, start_s: float | None = None, stop_s: float | None = None, *, segment: int | None = None) -> None:
+        """Run the method's resolver again with the present units. Nothing changes within 3 ms of an edit."""
+        low = -np.inf if start_s is None else _seconds(start_s)
+        high = np.inf if stop_s is None else _seconds(stop_s)
+        spans = self.result.analysed if segment is None else [span_of(self.result, segment)]
+        spans = [Span(span.segment, max(span.start_s, low), min(span.stop_s, high)) for span in spans]
+        if not any(span.start_s < span.stop_s for span in spans):
+            raise InputError(f"Nothing was decomposed from {low:g} to {high:g} s. Give other times, or none.")
+        self._state.commit(rerun(self.result, spans, self._state.held()))
+
+    def queue(self) -> list[Place]:
+        """Return the places that are still undecided, the most doubtful first."""
+        return [place(row) for row in self._queue.rows(self.result, self._state.held())]
+
+    def alternatives(self, place: Place) -> list[Alternative]:
+        """Return up to four edits that would explain a place otherwise, the best fit first."""
+        if place.unit is not None:
+            self._unit(place.unit)
+        return alternatives(self.result, self._state.moment(place.segment, place.start_s, place.stop_s), place)
+
+    def choose(self, alternative: Alternative) -> None:
+        """Make one of the `alternatives`."""
+        self._state.commit(alternative.change)
+
+    def confirm(self, place: Place) -> None:
+        """Log that a place is right as it is. It leaves the queue, and `rerun` holds it."""
+        segment, time_s = self._when(place.time_s, place.segment)
+        self._state.commit(Change(summary=f"Confirm {time_s:.4f} s", held=[[segment, time_s]]))
+
+    def _unit(self, number: int) -> MotorUnit:
+        units = {unit.id: unit for unit in self.result.units}
+        if not isinstance(number, int | np.integer) or number not in units:
+            raise InputError(unknown("unit", number, map(str, units)))
+        return units[int(number)]
+
+    def _when(self, time_s: float, segment: int | None) -> tuple[int, float]:
+        time_s = round(_seconds(time_s), 7)
+        spans = self.result.analysed if segment is None else [span_of(self.result, segment)]
+        holding = [span.segment for span in spans if span.start_s - 1e-7 <= time_s <= span.stop_s]
+        if not holding:
+            extent = f"{spans[0].start_s:g} to {spans[-1].stop_s:g} s"
+            raise InputError(f"{time_s:g} s is outside what was decomposed, {extent}. Give seconds on that clock.")
+        if len(holding) > 1:
+            raise InputError(f"The segments {', '.join(map(str, holding))} all hold {time_s:g} s. Give the segment.")
+        return holding[0], time_s
+
+    def _discharge(self, unit: int, time_s: float, segment: int | None) -> list[Any]:
+        number, (segment, time_s) = self._unit(unit).id, self._when(time_s, segment)
+        rows = [row for row in rows_near(self.result, segment, time_s, PICK_S) if row[0] == number]
+        if not rows:
+            raise InputError(f"Unit {unit} has no discharge within 2 ms of {time_s:.4f} s. Check the unit and time.")
+        return min(rows, key=lambda row: abs(row[2] - time_s))
+
+    def _placed(self, units: Sequence[int], segment: int, time_s: float, reach_s: float, removed: Rows) -> Rows:
+        numbers = [self._unit(unit).id for unit in units]
+        if not reach_s:
+            return [[numbers[0], segment, time_s, removed[0][3] if removed else 1.0, 1.0]]
+        return self._state.moment(segment, time_s - reach_s, time_s + reach_s).fit(numbers, time_s, reach_s, removed)
+
+    def _exchange(self, summary: str, removed: Rows, added: Rows) -> None:
+        for number, _, time_s, *_ in too_close(self.result, removed, added):
+            raise InputError(f"Unit {number} already discharges at {time_s:.4f} s. Move or remove that discharge.")
+        self._state.commit(exchange(summary, removed, added))
+
+    def _judge(self, unit: int, accepted: bool, reason: str) -> None:
+        entry = {
+            "id": self._unit(unit).id,
+            "accepted": accepted,
+            "reason": str(reason).encode(errors="replace").decode(),
+        }
+        self._state.commit(Change(summary=f"{'Accept' if accepted else 'Reject'} unit {unit}", units=[entry]))
+
+
+def _seconds(time_s: object) -> float:
+    if not (isinstance(time_s, Real) and np.isfinite(float(time_s))):
+        raise InputError(f"The time is {time_s!r}. Give a number of seconds.")
+    return float(time_s)

@@ -1,0 +1,136 @@
+"""The places where a result is most likely wrong. They follow from the trains alone, so the list is quick to make."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgsort.analysis.trains import as_trains, by_unit
+from emgsort.data.change import HOLD_S, near
+from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.numerics.firing import DOUBLET_S, typical_intervals
+
+MIN_DOUBT = 0.05
+MIN_INTERVALS = 6  # Fewer show no rhythm.
+MIN_SPREAD = 0.1  # Of the log intervals.
+MAX_MISSED = 4  # A longer silence is a pause.
+PAUSES, ODD = 0.004, 0.004  # The shares of true intervals that are far too long, and far too short.
+MIN_ERROR_RATE = 0.01
+UNASSIGNED_DOUBT = 0.3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Place:
+    """Somewhere to look.
+
+    Attributes
+    ----------
+    kind : str
+        "discharge" (an unsure one), "gap", "short" (interval) or "unassigned" (potential).
+    unit : int or None
+    segment : int
+    time_s : float
+        The discharge or potential; in a gap, when a discharge was due; of a short interval, the less sure end.
+    start_s, stop_s : float
+        The ends of the gap or short interval; otherwise both equal `time_s`.
+    doubt : float
+        A rough chance that something is wrong here.
+    """
+
+    kind: str
+    unit: int | None
+    segment: int
+    time_s: float
+    start_s: float
+    stop_s: float
+    doubt: float
+
+
+KINDS = ("discharge", "gap", "short", "unassigned")
+
+
+class Queue:
+    """Lists places. It remembers those of each unit, so after an edit only the changed units cost time."""
+
+    def __init__(self) -> None:
+        self._known: dict[MotorUnit, np.ndarray] = {}
+
+    def rows(self, result: Decomposition, held: np.ndarray) -> np.ndarray:
+        """Return rows with the fields of `Place`, the most doubtful first, less those that are decided."""
+        self._known = {
+            unit: self._known[unit] if unit in self._known else _of_unit(result, unit) for unit in result.accepted_units
+        }
+        segments, times_s = result.unassigned.T
+        lone = _rows("unassigned", 0, segments, times_s, times_s, times_s, UNASSIGNED_DOUBT)
+        rows = np.concatenate([*self._known.values(), lone])
+        rows = rows[~near(rows[:, 2:4], held, HOLD_S)]
+        return rows[np.argsort(-rows[:, 6], kind="stable")]
+
+
+def place(row: np.ndarray) -> Place:
+    kind, unit, segment, time_s, start_s, stop_s, doubt = row.tolist()
+    times = {"time_s": time_s, "start_s": start_s, "stop_s": stop_s}
+    return Place(kind=KINDS[int(kind)], unit=int(unit) or None, segment=int(segment), doubt=doubt, **times)
+
+
+def _rows(kind: str, *columns: np.ndarray | float) -> np.ndarray:
+    rows = np.column_stack(np.broadcast_arrays(KINDS.index(kind), *columns))
+    return rows[rows[:, 6] >= MIN_DOUBT]
+
+
+def _of_unit(result: Decomposition, unit: MotorUnit) -> np.ndarray:
+    parts = [np.empty((0, 7))]
+    for train in by_unit(as_trains(replace(result, units=[unit])))[unit.id]:
+        wrong = np.nan_to_num(1 - unit.probabilities[unit.segments == train.segment])
+        parts += _of_train(unit.id, train.segment, train.times_s, np.isfinite(train.intervals_s), wrong)
+    return np.concatenate(parts)
+
+
+def _of_train(
+    number: int, segment: int, times_s: np.ndarray, whole: np.ndarray, wrong: np.ndarray
+) -> Iterator[np.ndarray]:
+    """Yield a train's places, given which intervals were searched whole and each discharge's chance of being wrong."""
+    listed = np.zeros(times_s.size, dtype=bool)
+    if times_s.size > MIN_INTERVALS:
+        starts_s, stops_s, typical_s = times_s[:-1], times_s[1:], typical_intervals(times_s)
+        missed, extra = _interval_doubts((stops_s - starts_s) / typical_s, max(wrong.mean(), MIN_ERROR_RATE))
+        due_s = starts_s + (stops_s - starts_s) / np.maximum(np.round((stops_s - starts_s) / typical_s), 2)
+        yield _rows("gap", number, segment, due_s, starts_s, stops_s, missed * whole)
+        extra = np.where(stops_s - starts_s < DOUBLET_S, extra / 2, extra)
+        short = np.flatnonzero(extra >= 0.2)
+        suspect = short + (wrong[short + 1] >= wrong[short])
+        doubt = 1 - (1 - extra[short]) * (1 - wrong[suspect])
+        yield _rows("short", number, segment, times_s[suspect], starts_s[short], stops_s[short], doubt)
+        listed[suspect] = True
+    yield _rows("discharge", number, segment, times_s, times_s, times_s, wrong * ~listed)
+
+
+def _interval_doubts(ratios: np.ndarray, error_rate: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return the chances that an interval hides a missed discharge, and that a false one ends it.
+
+    `ratios` are intervals over the typical one. True ones are taken as log-normal, with a few pauses and doublets.
+    """
+    logs = np.log(ratios)
+    spread = max(1.4826 * float(np.median(np.abs(logs))), MIN_SPREAD)
+
+    def density(multiple: int) -> np.ndarray:
+        sd = max(spread / np.sqrt(multiple), MIN_SPREAD)
+        return np.exp(-0.5 * ((logs - np.log(multiple)) / sd) ** 2) / (sd * np.sqrt(2 * np.pi))
+
+    true = density(1) + np.where(ratios > 1, PAUSES, ODD)
+    missed = 2 * error_rate * sum(0.35 ** (count - 1) * density(count + 1) for count in range(1, MAX_MISSED + 1))
+    extra = 2 * error_rate * ratios * (ratios < 0.8)
+    total = true + missed + extra
+    return missed / total, extra / total
+
+
+def expected_times_s(times_s: np.ndarray) -> np.ndarray:
+    """Return when a train was due to fire within its gaps."""
+    if times_s.size <= MIN_INTERVALS:
+        return np.empty(0)
+    intervals_s = np.diff(times_s)
+    counts = np.round(intervals_s / typical_intervals(times_s))
+    gaps = [(counts > k) & (counts <= MAX_MISSED + 1) for k in range(1, MAX_MISSED + 1)]
+    return np.sort(
+        np.concatenate([(times_s[:-1] + k * intervals_s / np.maximum(counts, 1))[gap] for k, gap in enumerate(gaps, 1)])
+    )

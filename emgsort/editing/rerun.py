@@ -1,0 +1,73 @@
+"""Run the method's resolver again, with the edits held fixed."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from emgsort.analysis.discharges import rows_between
+from emgsort.data.change import HOLD_S, Change, near, places_of, rows_of
+from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.editing.stretch import blocks, make_stretch, span_of
+from emgsort.editing.units import REFRACTORY_S, time_scale
+from emgsort.stages.protocols import Context
+
+SAME_S = 0.0005  # A discharge that is found again this close keeps its time and its probability.
+
+
+def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Change:
+    """Return what the resolver changes within the spans, away from the `held` places."""
+    found: dict[int, list[np.ndarray]] = {unit.id: [np.empty((0, 4))] for unit in result.units}
+    searched = {unit.id: np.zeros(unit.times_s.size, dtype=bool) for unit in result.units}
+    with threadpool_limits(1):
+        for block, part in _parts(result, spans):
+            for unit, rows in zip(result.units, _resolved(result, block), strict=True):
+                found[unit.id].append(rows[(rows[:, 1] >= part.start_s) & (rows[:, 1] < part.stop_s)])
+                # Not those on an edge, which the search may have timed just outside.
+                inside = rows_between(unit, part.segment, part.start_s + SAME_S, part.stop_s - SAME_S)
+                searched[unit.id][inside] = True
+    removed, added = [], []
+    for unit in result.units:
+        gone, new = _difference(unit, searched[unit.id], np.concatenate(found[unit.id]), held, time_scale(result))
+        removed += [row[:3] for row in rows_of(unit, gone)]
+        added += rows_of(new)
+    summary = f"Re-run the resolver: {len(added)} added, {len(removed)} removed"
+    return Change(summary=summary, removed=removed, added=added)
+
+
+def _parts(result: Decomposition, spans: Sequence[Span]) -> Iterator[tuple[Span, Span]]:
+    """Yield each block that has discharges or could have some, with its part of the spans."""
+    for span in spans if result.units else ():
+        holes = [hole for hole in result.left_out if hole.segment == span.segment]
+        for block in blocks(span_of(result, span.segment)):
+            part = Span(span.segment, max(span.start_s, block.start_s), min(span.stop_s, block.stop_s))
+            empty = any(hole.start_s <= part.start_s and hole.stop_s >= part.stop_s for hole in holes)
+            if part.start_s < part.stop_s and not empty:
+                yield block, part
+
+
+def _resolved(result: Decomposition, block: Span) -> list[np.ndarray]:
+    """Return for each unit rows of segment, time, amplitude and probability."""
+    stretch = make_stretch(result, block)
+    [(_, segmenter)], [(_, resolver)] = (stretch.plan.stages[role] for role in ("segmenter", "resolver"))
+    context = Context(rng=np.random.default_rng(result.run["seed"]), closing=True)
+    activity, rows = segmenter.segment(stretch.signal), {unit.id: np.empty((0, 4)) for unit in result.units}
+    sought = {unit.id: stretch.unit(unit) for unit in result.units if stretch.templates[unit.id].template.any()}
+    if sought and len(activity.intervals):
+        units = resolver.resolve(stretch.signal, activity, list(sought.values()), context)
+        for number, unit in zip(sought, units, strict=True):
+            times_s, segments = stretch.start_s + unit.times_s * time_scale(result), [block.segment] * unit.times_s.size
+            rows[number] = np.column_stack([segments, times_s, unit.amplitudes, unit.probabilities])
+    return list(rows.values())
+
+
+def _difference(
+    unit: MotorUnit, searched: np.ndarray, found: np.ndarray, held: np.ndarray, scale: float
+) -> tuple[np.ndarray, MotorUnit]:
+    """Return a mask of the discharges that go, and the unit with only those that come."""
+    old = places_of(unit)
+    gone = searched & ~near(old, found, SAME_S * scale) & ~near(old, held, HOLD_S)
+    new = found[~near(found, old[~gone], REFRACTORY_S * scale) & ~near(found, held, HOLD_S)]
+    segments, times_s, sizes, chances = new.T
+    return gone, replace(unit, segments=segments.astype(int), times_s=times_s, amplitudes=sizes, probabilities=chances)

@@ -1,0 +1,85 @@
+"""A result folder under review: the automatic result, its log, and what the two give."""
+
+from dataclasses import replace
+from functools import cache
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from emgsort.data.change import Change
+from emgsort.data.result import Decomposition, Span, Waveform
+from emgsort.editing.fitting import Moment
+from emgsort.editing.stretch import Stretch, block_at, make_stretch
+from emgsort.errors import InputError
+from emgsort.store import load
+from emgsort.store.log import LOG, Log
+
+KEPT_STRETCHES = 3
+
+
+class State:
+    """Keeps up with the folder, so that a script and an open editor do not write over each other."""
+
+    def __init__(self, folder: Path, recording: str | PathLike[str] | None) -> None:
+        self.folder, self._recording = folder, recording
+        self._stretches: dict[tuple[Span, tuple[Waveform, ...]], Stretch] = {}
+        self._open()
+
+    def _open(self) -> None:
+        stamp, automatic = self._on_disk(), load(self.folder, recording=self._recording, edits=False)
+        automatic = replace(automatic, emg=cache(automatic.emg))  # Opening it reads all of it, for its hash.
+        log = Log.read(self.folder)
+        self._result, self._automatic, self._log, self._stamp = log.replayed(automatic), automatic, log, stamp
+
+    def _on_disk(self) -> list[tuple[int, int]]:
+        paths = (self.folder / name for name in ("run.json", LOG))
+        return [(path.stat().st_size, path.stat().st_mtime_ns) for path in paths if path.is_file()]
+
+    def _catch_up(self) -> None:
+        if self._on_disk() != self._stamp:
+            self._open()
+
+    @property
+    def log(self) -> Log:
+        self._catch_up()
+        return self._log
+
+    @property
+    def result(self) -> Decomposition:
+        self._catch_up()
+        return self._result
+
+    def held(self) -> np.ndarray:
+        return np.array([row for _, change in self.log.done for row in change.held], dtype=float).reshape(-1, 2)
+
+    def next_id(self) -> int:
+        """Return an id that no unit has had, so that a merged unit's id never comes to mean another."""
+        made = [entry["id"] for _, change in self.log.done for entry in change.units]
+        return max([0, *made, *(unit.id for unit in self._automatic.units)]) + 1
+
+    def commit(self, change: Change) -> None:
+        try:
+            after = change.applied_to(self.result)
+        except (ValueError, KeyError) as error:
+            raise InputError(f"This edit does not fit the result as it is now ({error}). Make it anew.") from None
+        self._write("edit", change)
+        self._result = after
+
+    def step(self, action: str) -> None:
+        """Undo or redo."""
+        if not (self.log.done if action == "undo" else self.log.undone):
+            raise InputError(f"There is nothing to {action}.")
+        self._write(action)
+        self._result = self._log.replayed(self._automatic)
+
+    def _write(self, action: str, change: Change | None = None) -> None:
+        self._log.append(action, change)
+        self._stamp = self._on_disk()
+
+    def moment(self, segment: int, start_s: float, stop_s: float) -> Moment:
+        result = self.result
+        key = block_at(result, segment, (start_s + stop_s) / 2), tuple(unit.muap for unit in result.units)
+        self._stretches[key] = self._stretches.pop(key) if key in self._stretches else make_stretch(result, key[0])
+        self._stretches = dict(list(self._stretches.items())[-KEPT_STRETCHES:])
+        return Moment(result, self._stretches[key], start_s, stop_s)

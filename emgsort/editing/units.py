@@ -1,0 +1,119 @@
+"""Changes to whole units."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from emgsort.analysis import discharges
+from emgsort.data.change import Change, near, places_of, plain, rows_of
+from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.editing.stretch import block_at, make_stretch
+from emgsort.errors import InputError
+from emgsort.numerics.firing import locked_share
+from emgsort.numerics.templates import principal_directions, tamed
+from emgsort.numerics.waveforms import align
+
+REFRACTORY_S = 0.0025  # On the human time scale, as is the next.
+CORE_S = 0.004  # The part of a potential, on each side of its time, that tells it from others.
+LOCKED_S = 0.025
+MIN_SPLIT = 6
+
+
+def time_scale(result: Decomposition) -> float:
+    return float(result.run["method"]["time_scale"])
+
+
+def made(result: Decomposition, number: int, segment: int, time_s: float) -> Change:
+    """Make a unit of what the others leave at one time."""
+    empty = discharges.empty_muap(len(result.channel_names), result.rate_hz, time_scale(result))
+    empty = result.units[0].muap if result.units else empty
+    unit = discharges.blank_unit(number, np.array([segment]), np.array([time_s]), empty)
+    [[wave]] = discharges.single_discharges(result.emg(), [*result.units, unit], unit, np.zeros(1, int))
+    # One discharge brings all its noise along, so only its middle is kept.
+    distance = np.abs(empty.times_ms) / 1000 / (CORE_S * time_scale(result))
+    wave = np.where(distance[:, None] < 2, wave * np.sin(np.pi / 2 * np.clip(2 - distance, 0, 1))[:, None] ** 2, 0)
+    if not (np.isfinite(wave).all() and wave.any()):
+        raise InputError(f"The signal around {time_s:.4f} s is flat or not whole. Choose another potential.")
+    unit = replace(unit, muap=replace(empty, values=wave.astype(np.float32)), probabilities=np.ones(1))
+    verdict = {"accepted": False, "reason": "made in review, and not yet accepted"}
+    return Change(
+        summary=f"Make unit {number} from the waveform at {time_s:.4f} s",
+        units=[_shaped(result, unit) | verdict],
+        added=rows_of(unit),
+        held=[[segment, time_s]],
+    )
+
+
+def reaveraged(result: Decomposition, unit: MotorUnit) -> Change:
+    if not unit.times_s.size:
+        raise InputError(f"Unit {unit.id} has no discharge to average. Add some first.")
+    entry = _shaped(result, discharges.averaged(result.emg(), result.units, unit))
+    return Change(summary=f"Re-average unit {unit.id}", units=[entry])
+
+
+def merged(result: Decomposition, unit: MotorUnit, other: MotorUnit) -> Change:
+    """Give one unit the other's discharges, timed by the same point of the potential."""
+    if unit is other or not (unit.times_s.size and other.times_s.size):
+        raise InputError("Merging takes two different units that have discharges. Choose another.")
+    share, lag_s = locked_share(np.sort(unit.times_s), np.sort(other.times_s), LOCKED_S * time_scale(result))
+    if share < 0.5:  # Else they are two parts of one potential, and their shapes need not be alike.
+        delay, _ = align(*(np.diff(one.muap.values, axis=0) for one in (unit, other)))
+        lag_s = (delay + other.muap.anchor - unit.muap.anchor) / result.rate_hz
+    moved = replace(other, id=unit.id, times_s=other.times_s - lag_s)
+    limits_s = np.array([(span.start_s, span.stop_s) for span in result.segments])[moved.segments]
+    new = (moved.times_s >= limits_s[:, 0]) & (moved.times_s < limits_s[:, 1])
+    new &= ~near(places_of(moved), places_of(unit), REFRACTORY_S * time_scale(result))
+    change = Change(summary=f"Merge unit {other.id} into {unit.id}", added=rows_of(moved, new), dropped=[other.id])
+    return _averaged(result, change, [unit.id], {"reason": f"merged with unit {other.id} in review"})
+
+
+def split(result: Decomposition, unit: MotorUnit, number: int, leaving: np.ndarray) -> Change:
+    """Give the discharges that a mask picks to a new unit."""
+    if leaving.all() or not leaving.any():
+        raise InputError(f"That would leave one part of unit {unit.id} empty. Split it between two discharges.")
+    twin = {"id": number, "accepted": unit.accepted, "reason": ""}
+    change = Change(
+        summary=f"Split unit {number} off unit {unit.id}",
+        units=[twin | {"muap": plain(unit.muap), "analysed": plain(unit.analysed)}],
+        removed=[row[:3] for row in rows_of(unit, leaving)],
+        added=rows_of(replace(unit, id=number), leaving),
+    )
+    verdict = {"accepted": unit.accepted, "reason": f"a part of unit {unit.id}, split in review"}
+    return _averaged(result, change, [unit.id, number], verdict)
+
+
+def other_shape(result: Decomposition, unit: MotorUnit) -> np.ndarray:
+    """Cut a unit's discharges in two along their main direction of change. Return a mask of the fewer."""
+    count = unit.times_s.size
+    if count < MIN_SPLIT:
+        raise InputError(f"Unit {unit.id} has {count} discharges, too few to split by shape. Reassign them singly.")
+    core = np.abs(unit.muap.times_ms) <= 1000 * CORE_S * time_scale(result)
+
+    def slopes(rows: np.ndarray) -> Iterator[np.ndarray]:  # They stress the near fibres, which tell units apart.
+        for waves in discharges.single_discharges(result.emg(), result.units, unit, rows):
+            yield np.nan_to_num(np.diff(waves[:, core], axis=1)).reshape(len(waves), -1)
+
+    some = np.concatenate(list(slopes(discharges.spread_rows(count, discharges.AVERAGED)))).astype(float)
+    [direction], _ = principal_directions(tamed(some - some.mean(axis=0)), 1)
+    scores = np.concatenate([few @ direction for few in slopes(np.arange(count))])
+    ordered, left = np.sort(np.clip(scores, *np.quantile(scores, [0.02, 0.98]))), np.arange(1, count)
+    between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (left * (count - left))  # Otsu's criterion.
+    upper = scores > ordered[np.argmax(between)]
+    return upper if 2 * upper.sum() <= count else ~upper
+
+
+def _averaged(result: Decomposition, change: Change, numbers: Sequence[int], fields: dict[str, Any]) -> Change:
+    """Complete a change with the new MUAPs of some units. The method's figures on them no longer hold."""
+    after = change.applied_to(result)
+    units = [discharges.averaged(after.emg(), after.units, unit) for unit in after.units if unit.id in numbers]
+    return replace(change, units=[_shaped(after, unit) | fields | {"quality": {}} for unit in units])
+
+
+def _shaped(result: Decomposition, unit: MotorUnit) -> dict[str, Any]:
+    """Return the entry of a change that gives a unit this MUAP."""
+    middle = unit.times_s.size // 2
+    result = replace(result, units=[unit, *(other for other in result.units if other.id != unit.id)])
+    stretch = make_stretch(result, block_at(result, int(unit.segments[middle]), unit.times_s[middle]))
+    return {"id": unit.id, "muap": plain(unit.muap), "analysed": plain(stretch.waveform(unit.id))}

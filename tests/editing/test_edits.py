@@ -1,0 +1,207 @@
+"""Each edit mends a fault that was put into a right result on purpose."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import emgsort
+from emgsort.editing.fitting import best_rows
+
+ARRAYS = ("times_s", "segments", "amplitudes", "probabilities")
+
+
+def part(unit, which, **changes):
+    return replace(replace(unit, **{name: getattr(unit, name)[which] for name in ARRAYS}), **changes)
+
+
+def times(editor, number):
+    return next(unit.times_s for unit in editor.result.units if unit.id == number)
+
+
+def assert_like(editor, number, unit):
+    np.testing.assert_allclose(times(editor, number), unit.times_s, atol=1e-4)
+
+
+def lone_time(result, unit):
+    others = np.concatenate([other.times_s for other in result.units if other is not unit])
+    inner = unit.times_s[5:-5]
+    return inner[np.argmax(np.abs(inner[:, None] - others).min(axis=1))]
+
+
+@pytest.fixture
+def open_with(result, tmp_path):
+    return lambda units: emgsort.Editor(replace(result, units=units).save(tmp_path / "result"))
+
+
+@pytest.fixture
+def editor(result, open_with):
+    return open_with(result.units)
+
+
+def test_a_discharge_is_removed_added_and_moved(result, editor):
+    unit = result.units[0]
+    time_s = unit.times_s[7]
+    editor.remove(1, time_s + 0.001)
+    np.testing.assert_array_equal(times(editor, 1), np.delete(unit.times_s, 7))
+    editor.add(1, time_s + 0.001)
+    assert times(editor, 1)[7] == pytest.approx(time_s + 0.001)
+    editor.move(1, time_s + 0.001, time_s - 0.0008, snap=True)
+    assert_like(editor, 1, unit)
+
+
+def test_a_reassigned_discharge_gets_the_time_of_its_new_unit(result, editor):
+    time_s = lone_time(result, result.units[0])
+    editor.remove(1, time_s)
+    editor.add(2, time_s + 0.0012)
+    editor.reassign(2, time_s + 0.0012, 1)
+    assert_like(editor, 1, result.units[0])
+    assert_like(editor, 2, result.units[1])
+
+
+def test_a_superposition_is_solved_with_the_chosen_units(result, editor):
+    table = result.discharge_table()
+    first = np.argmin(np.diff(table["time_s"]))
+    (a_s, b_s), (a, b) = table["time_s"][first : first + 2], table["unit"][first : first + 2]
+    assert b_s - a_s < 0.001
+    editor.remove(a, a_s)
+    editor.move(b, b_s, b_s + 0.001)
+    editor.resolve(a_s, [a, b])
+    for unit in result.units:
+        assert_like(editor, unit.id, unit)
+
+
+@given(st.integers(0, 1000), st.integers(1, 3))
+def test_the_joint_fit_agrees_with_trying_everything(seed, count):
+    rng = np.random.default_rng(seed)
+    shapes, target = list(rng.normal(size=(count, 5, 8))), rng.normal(size=8)
+
+    def misfit(rows):
+        return np.sum((target - sum(shape[row] for shape, row in zip(shapes, rows, strict=True))) ** 2)
+
+    assert best_rows(shapes, target) == list(min(product(range(5), repeat=count), key=misfit))
+
+
+def test_a_lost_unit_is_made_from_one_waveform_and_found_by_the_resolver(result, open_with):
+    lost = result.units[1]
+    editor = open_with([unit for unit in result.units if unit is not lost])
+    number = editor.make_unit(lone_time(result, lost))
+    editor.rerun()
+    editor.reaverage(number)
+    assert number not in editor.result.spike_times
+    editor.accept(number)
+    assert emgsort.compare(editor.result.spike_times, result.spike_times).accuracy > 0.97
+    muap = editor.result.units[-1].muap.values
+    assert np.linalg.norm(muap - lost.muap.values) < 0.15 * np.linalg.norm(lost.muap.values)
+
+
+def test_merging_aligns_two_halves_that_are_timed_differently(result, open_with):
+    unit, odd = result.units[0], slice(1, None, 2)
+    late = replace(unit.muap, values=np.roll(unit.muap.values, -12, axis=0))
+    other = part(unit, odd, id=9, muap=late, times_s=unit.times_s[odd] + 12 / result.rate_hz)
+    editor = open_with([part(unit, slice(None, None, 2)), *result.units[1:], other])
+    editor.merge(1, 9)
+    assert_like(editor, 1, unit)
+    assert list(editor.result.spike_times) == [1, 2, 3, 4]
+    assert editor.split(1, from_s=2.0) == 10
+    np.testing.assert_allclose(times(editor, 10), unit.times_s[unit.times_s >= 2], atol=1e-4)
+
+
+def test_splitting_by_shape_parts_two_merged_units(result, editor):
+    editor.merge(1, 2)
+    editor.split(1)
+    assert emgsort.compare(editor.result.spike_times, result.spike_times).accuracy > 0.9
+
+
+def test_the_resolver_mends_what_it_may_and_holds_the_edits(result, open_with):
+    first, second, *rest = result.units
+    editor = open_with([part(first, np.arange(first.times_s.size) % 9 != 4), second, *rest])
+    false_s = second.times_s[20:22].mean().round(4)
+    editor.remove(2, second.times_s[5])
+    editor.add(2, false_s)
+    edited = times(editor, 2)
+    editor.rerun(stop_s=2.0)
+    assert times(editor, 1).size < first.times_s.size
+    editor.rerun()
+    assert_like(editor, 1, first)
+    np.testing.assert_array_equal(times(editor, 2), edited)
+
+
+def test_the_queue_leads_to_planted_faults_and_offers_their_remedies(result, open_with):
+    first, second, *rest = result.units
+    lost_s, false_s = lone_time(result, first), round(second.times_s[20] + 0.03, 4)
+    crowded = part(second, np.insert(np.arange(second.times_s.size), 21, 20))
+    crowded.times_s[21], crowded.probabilities[21] = false_s, 0.8
+    editor = open_with([part(first, first.times_s != lost_s), crowded, *rest])
+    places = editor.queue()[:2]
+    assert {(place.kind, place.unit) for place in places} == {("gap", 1), ("short", 2)}
+    for place in places:
+        best = editor.alternatives(place)[0]
+        assert best.residual < 0.5
+        editor.choose(best)
+    assert_like(editor, 1, first)
+    assert_like(editor, 2, second)
+    with pytest.raises(emgsort.InputError, match="as it is now"):
+        editor.choose(best)
+
+
+def test_unsure_and_unassigned_places_leave_the_queue_once_decided(result, tmp_path):
+    first, second, *rest = result.units
+    lost_s, unsure = second.times_s[-1], replace(first, probabilities=np.where(np.arange(first.times_s.size), 1, 0.1))
+    faulty = replace(result, units=[unsure, part(second, slice(-1)), *rest], unassigned=np.array([[0, lost_s]]))
+    editor = emgsort.Editor(faulty.save(tmp_path / "result"))
+    place, [lone] = editor.queue()[0], [one for one in editor.queue() if one.kind == "unassigned"]
+    assert (place.kind, place.time_s, place.doubt) == ("discharge", first.times_s[0], 0.9)
+    assert all(one.residual > 1 for one in editor.alternatives(place))
+    editor.confirm(place)
+    editor.choose(editor.alternatives(lone)[0])
+    assert_like(editor, 2, second)
+    assert not {place, lone} & set(editor.queue())
+    assert len(editor.result.unassigned) == 0
+
+
+def test_a_unit_may_lose_all_its_discharges(result, open_with, tmp_path):
+    with open_with([part(result.units[0], slice(2))]) as editor:
+        for time_s in result.units[0].times_s[:2]:
+            editor.remove(1, time_s)
+            assert [place for place in editor.queue() if place.unit] == []
+        with pytest.raises(emgsort.InputError, match="no discharge to average"):
+            editor.reaverage(1)
+    assert emgsort.load(tmp_path / "result").spike_times[1].size == 0
+
+
+def test_mistakes_are_explained_and_leave_no_trace(result, editor, tmp_path):
+    time_s = result.units[0].times_s[3]
+    for message, call in {
+        "Unknown unit 9": lambda: editor.add(9, 1.0),
+        "outside what was decomposed": lambda: editor.add(1, 1500),
+        "number of seconds": lambda: editor.add(1, np.nan),
+        "no segment 3": lambda: editor.add(1, 1.0, segment=3),
+        "already discharges": lambda: editor.add(1, time_s + 0.001),
+        "no discharge within": lambda: editor.remove(1, time_s + 0.02),
+        "of unit 1 already": lambda: editor.reassign(1, time_s, 1),
+        "different units for": lambda: editor.resolve(time_s, [1, 1]),
+        "two different units": lambda: editor.merge(1, 1),
+        "one part of unit 1 empty": lambda: editor.split(1, from_s=0),
+        "flat or not whole": lambda: editor.make_unit(0),
+        "Nothing was decomposed": lambda: editor.rerun(3, 2),
+        "nothing to undo": editor.undo,
+        "nothing to redo": editor.redo,
+    }.items():
+        with pytest.raises(emgsort.InputError, match=message):
+            call()
+    assert not (tmp_path / "result" / "edits.jsonl").exists()
+
+
+def test_sweeps_on_one_clock_need_their_segment(simulation, tmp_path):
+    channel = simulation.recording.channels[0]
+    sweeps = [[replace(channel, n_samples=15_000)]] * 2
+    editor = emgsort.Editor(emgsort.decompose(emgsort.Recording(segments=sweeps)).save(tmp_path / "result"))
+    unit = editor.result.units[0]
+    with pytest.raises(emgsort.InputError, match="Give the segment"):
+        editor.remove(1, unit.times_s[-1])
+    editor.remove(1, unit.times_s[-1], segment=1)
+    np.testing.assert_array_equal(times(editor, 1), unit.times_s[:-1])
