@@ -21,6 +21,7 @@ def make_parser() -> ArgumentParser:
         ("compare", "score a result against a reference", _compare),
         ("export", "write a result in another program's format, or a table of its measures", _export),
         ("report", "write a result's report again", _report),
+        ("review", "check and correct a result in the browser", _review),
         ("benchmark", "score a method on simulations, or on records with references", _benchmark),
         ("simulate", "write a synthetic recording with its true discharges", _simulate),
         ("plugins", "list the installed methods and stages", _plugins),
@@ -73,6 +74,11 @@ def _recording(parser: ArgumentParser) -> None:
 def _report(parser: ArgumentParser) -> None:
     _result(parser)
     _recording(parser)
+
+
+def _review(parser: ArgumentParser) -> None:
+    _report(parser)
+    parser.add_argument("--port", type=int, default=0, metavar="N", help="on 127.0.0.1 (default: a free one)")
 
 
 def _export(parser: ArgumentParser) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgsort.analysis.trains import as_trains, by_unit
+from emgsort.analysis.trains import PAUSE_S, as_trains, by_unit
 from emgsort.data.change import HOLD_S, near
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.numerics.firing import DOUBLET_S, typical_intervals
@@ -15,7 +15,8 @@ MIN_INTERVALS = 6  # Fewer show no rhythm.
 MIN_SPREAD = 0.1  # Of the log intervals.
 MAX_MISSED = 4  # A longer silence is a pause.
 PAUSES, ODD = 0.004, 0.004  # The shares of true intervals that are far too long, and far too short.
-MIN_ERROR_RATE = 0.01
+MIN_ERROR_RATE = 0.005
+AT_ENDS = 0.4
 UNASSIGNED_DOUBT = 0.3
 
 
@@ -95,6 +96,9 @@ def _of_train(
         starts_s, stops_s, typical_s = times_s[:-1], times_s[1:], typical_intervals(times_s)
         missed, extra = _interval_doubts((stops_s - starts_s) / typical_s, max(wrong.mean(), MIN_ERROR_RATE))
         due_s = starts_s + (stops_s - starts_s) / np.maximum(np.round((stops_s - starts_s) / typical_s), 2)
+        # A unit fires slowly just after it starts and just before it stops.
+        breaks = np.concatenate([[True], stops_s - starts_s > PAUSE_S, [True]])
+        missed = np.where(breaks[:-2] | breaks[2:], missed * AT_ENDS, missed)
         yield _rows("gap", number, segment, due_s, starts_s, stops_s, missed * whole)
         extra = np.where(stops_s - starts_s < DOUBLET_S, extra / 2, extra)
         short = np.flatnonzero(extra >= 0.2)

@@ -33,6 +33,16 @@ def limits(values: np.ndarray, margin: float = 0.05) -> Limits:
     return low - room, high + room
 
 
+def thinned(x: np.ndarray, y: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """Keep about `most` points of a curve, its peaks among them."""
+    if y.size <= most:
+        return x, y
+    width = 2 * y.size // most + 1
+    blocks = np.pad(y, (0, -y.size % width), mode="edge").reshape(-1, width)
+    rows = np.unique(np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)]) + width * np.arange(len(blocks)))
+    return x[rows], y[rows]
+
+
 def tag(name: str, content: str = "", /, **attributes: object) -> str:
     """Return an element. Its content and attributes are text, whatever they hold."""
     written = "".join(

@@ -29,22 +29,12 @@ def muap(result: Decomposition, unit: MotorUnit) -> Markup:
     bar_ms = float(np.diff(svg.ticks(*panel.x_range, 10))[0])
     bar = CARD_WIDTH * bar_ms / np.ptp(panel.x_range)
     parts = [
-        *(panel.line(*_thinned(times_ms, single, CARD_POINTS), "#70777f", 0.5, opacity=0.35) for single in singles),
+        *(panel.line(*svg.thinned(times_ms, single, CARD_POINTS), "#70777f", 0.5, opacity=0.35) for single in singles),
         panel.line(times_ms, wave, colour(unit) if unit.accepted else "#555555", 1.8),
         svg.tag("path", d=f"M2 {CARD_HEIGHT - 6}h{bar:.1f}", stroke=svg.INK, stroke_width=1.5),
         svg.text(bar + 6, CARD_HEIGHT - 6, f"{bar_ms:.3g} ms", "start"),
     ]
     return svg.figure(CARD_WIDTH, CARD_HEIGHT, f"The MUAP of unit {unit.id} over single discharges", parts)
-
-
-def _thinned(x: np.ndarray, y: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Keep about `most` points of a curve, its peaks among them."""
-    if y.size <= most:
-        return x, y
-    width = 2 * y.size // most + 1
-    blocks = np.pad(y, (0, -y.size % width), mode="edge").reshape(-1, width)
-    rows = np.unique(np.array([blocks.argmin(axis=1), blocks.argmax(axis=1)]) + width * np.arange(len(blocks)))
-    return x[rows], y[rows]
 
 
 def overview(result: Decomposition) -> Markup:
@@ -73,11 +63,11 @@ def close_up(result: Decomposition) -> Markup:
     y_range = svg.limits(np.append(analysed[:, 2], residual[:, 2]))
     first = svg.Panel(LEFT, 8, WIDTH - LEFT - RIGHT, 110, x_range, svg.limits(raw[:, 2]))
     parts = first.y_axis(with_unit("Recorded", result.channel_units[int(result.views["channel"])]))
-    parts.append(first.line(*_thinned(raw[:, 1], raw[:, 2], SIGNAL_POINTS), svg.INK, 0.8))
+    parts.append(first.line(*svg.thinned(raw[:, 1], raw[:, 2], SIGNAL_POINTS), svg.INK, 0.8))
     traces = {"Filtered": analysed[:, 2], "Reconstruction": analysed[:, 2] - residual[:, 2], "Residual": residual[:, 2]}
     for number, (label, values) in enumerate(traces.items()):
         panel = svg.Panel(LEFT, 165 + 105 * number, first.width, 100, x_range, y_range)
-        parts += [panel.line(*_thinned(times_s, values, SIGNAL_POINTS), svg.INK, 0.8), panel.title(label)]
+        parts += [panel.line(*svg.thinned(times_s, values, SIGNAL_POINTS), svg.INK, 0.8), panel.title(label)]
     parts += _discharge_labels(result, int(analysed[0, 0]), first) + panel.x_axis("Time (s)")
     return svg.figure(WIDTH, panel.bottom + AXIS_HEIGHT, "Signal, reconstruction and residual", parts)
 

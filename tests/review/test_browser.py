@@ -1,0 +1,224 @@
+"""`emgsort review` as a process of its own, driven through Chromium."""
+
+import http.client
+import os
+import shutil
+import socket
+import subprocess
+import sys
+from dataclasses import replace
+from urllib.parse import urlsplit
+
+import numpy as np
+import pytest
+
+import emgsort
+from emgsort.cli import main
+from emgsort.store.log import LOG
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture
+def serve():
+    """Return a function that starts a server, and returns the process and its address."""
+    processes = []
+
+    def start(folder):
+        command = [sys.executable, "-m", "emgsort", "review", str(folder)]
+        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+        return processes[-1], processes[-1].stdout.readline().split()[-1]
+
+    yield start
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+class Operator:
+    def __init__(self, page):
+        self.page = page
+
+    def settled(self):
+        self.page.wait_for_selector("body:not(.busy)")
+        assert self.page.get_attribute("#message", "class") != "error", self.page.inner_text("#message")
+
+    def open(self, address):
+        self.page.goto(address)
+        self.settled()
+
+    def press(self, key):
+        self.page.keyboard.press(key)
+        self.settled()
+
+    def click(self, name, **options):
+        self.page.click(f"#{name}", **options)
+        self.settled()
+
+    def choose(self, first, *others):
+        self.click(f"unit-{first}")
+        for unit in others:
+            self.click(f"unit-{unit}", modifiers=["Shift"])
+
+    def go_to(self, time_s):
+        self.page.fill("#time", f"{time_s:.4f}")
+        self.press("Enter")
+
+    def select(self, unit, time_s):
+        """Click a discharge's number in the close-up."""
+        self.go_to(time_s)
+        x, y = self.page.evaluate(
+            """unit => {
+                const { labels, view } = plots.closeup, box = view.el.getBoundingClientRect();
+                const { time_s, row } = labels.find(one => one.unit === unit && one.time_s > ui.cursor - 0.001);
+                return [box.left + view.frame.x_scale.compute(time_s), box.top + view.frame.y_scale.compute(row)];
+            }""",
+            int(unit),
+        )
+        self.page.mouse.click(x, y, delay=20)
+        self.page.wait_for_selector(f"#remove:has-text('of unit {unit}')")
+        self.settled()
+
+    def history(self):
+        return self.page.locator("#history li").all_inner_texts()[::-1]
+
+
+@pytest.fixture
+def operator(browser):
+    page, faults = browser.new_page(viewport={"width": 1400, "height": 900}), []
+    page.on("pageerror", lambda error: faults.append(error))
+    page.on("dialog", lambda dialog: faults.append(dialog.dismiss()))
+    page.on("request", lambda sent: urlsplit(sent.url).hostname == "127.0.0.1" or faults.append(sent.url))
+    yield Operator(page)
+    page.close()
+    assert faults == []
+
+
+def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, operator):
+    first, second, *rest = result.units
+    keep = np.arange(first.times_s.size) != 12
+    holed = replace(
+        first, **{name: getattr(first, name)[keep] for name in ("times_s", "segments", "amplitudes", "probabilities")}
+    )
+    unsure = replace(second, probabilities=np.where(np.arange(second.times_s.size) == 3, 0.7, 1))
+    folder = replace(result, units=[holed, unsure, *rest]).save(tmp_path / "result")
+    process, address = serve(folder)
+    operator.open(address)
+
+    assert "Unit 1 has a gap" in operator.page.inner_text("#place")
+    operator.press("1")
+    np.testing.assert_allclose(emgsort.load(folder).spike_times[1], first.times_s, atol=1e-4)
+    operator.press("Enter")
+    operator.press("Enter")
+
+    operator.select(2, second.times_s[9])
+    operator.press("x")
+    operator.choose(2)
+    operator.press("a")
+    np.testing.assert_allclose(emgsort.load(folder).spike_times[2], second.times_s, atol=1e-4)
+    operator.select(1, first.times_s[20])
+    operator.go_to(first.times_s[20] + 0.005)
+    operator.press("m")
+    operator.select(2, second.times_s[15])
+    operator.choose(3)
+    operator.press("g")
+    operator.go_to(first.times_s[25])
+    operator.choose(1, 4)
+    operator.press("s")
+    operator.go_to(first.times_s[20])
+    operator.press("u")
+    for button in ("accept", "reaverage", "rerun"):
+        operator.click(button)
+    operator.choose(2)
+    operator.click("cut")
+    operator.choose(2, 6)
+    operator.click("merge")
+    operator.choose(4)
+    for button in ("split", "reject"):
+        operator.click(button)
+    operator.press("z")
+    operator.press("y")
+    operator.choose(1)
+    operator.click("reject")
+    operator.press("z")
+
+    made = operator.history()
+    kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Accept Re-average Re-run Split Merge Split Reject"
+    assert [line.split()[0] for line in made] == kinds.split()
+    templates = operator.page.locator("#units button").all_inner_texts()
+    process.kill()
+    process.wait()
+    operator.page.keyboard.press("z")
+    operator.page.wait_for_selector("#message:has-text('does not answer')")
+
+    process, address = serve(folder)
+    operator.open(address)
+    assert (operator.history(), operator.page.locator("#units button").all_inner_texts()) == (made, templates)
+    with operator.page.expect_popup() as report:
+        operator.page.click("text=Report")
+    assert "reviewed, with 15 edits" in report.value.inner_text("body")
+    process.terminate()
+    assert process.wait() == 0
+    assert list(emgsort.load(folder).spike_times) == [1, 2, 3, 4, 5]
+    assert "rejected in review" in (folder / "units.csv").read_text()
+
+
+def test_a_moved_recording_is_asked_for_and_markup_stays_text(simulation, tmp_path, serve, operator):
+    name = f"{MARKUP}.npy" if os.name == "posix" else "signal.npy"
+    np.save(tmp_path / name, simulation.traces[:15_000])
+    np.save(tmp_path / "other.npy", simulation.traces[1:15_001])
+    result = emgsort.decompose(tmp_path / name, sampling_rate=10_000)
+    units = [replace(unit, reason=MARKUP) for unit in result.units]
+    folder = replace(result, units=units, channel_names=[MARKUP] * 2, channel_units=[MARKUP] * 2).save(tmp_path / "out")
+    shutil.move(tmp_path / name, tmp_path / "moved.npy")
+    page = operator.page
+    page.goto(serve(folder)[1])
+    assert f"no longer at {tmp_path / name}" in page.wait_for_selector("#problem").inner_text()
+    page.fill("#path", str(tmp_path / "other.npy"))
+    page.keyboard.press("Enter")
+    page.wait_for_selector("#message:has-text('differs from the recording')")
+    page.fill("#path", str(tmp_path / "moved.npy"))
+    operator.press("Enter")
+    operator.choose(1)
+    assert page.inner_text("h1") == name
+    assert all(MARKUP in page.inner_text(part) for part in ("#channel", "#unit-1", "#chosen", "#scale"))
+    assert page.locator("img").count() == 0
+
+    before = page.evaluate("plots.signal.range.start")
+    page.locator("#signal").hover()
+    page.mouse.down()
+    page.mouse.move(20, 150, steps=4)
+    page.mouse.up()
+    page.wait_for_function("() => plots.signal.covered()")
+    assert page.evaluate("plots.signal.range.start") > before
+
+
+def test_only_its_own_page_with_the_token_is_answered(result, tmp_path, serve):
+    folder = result.save(tmp_path / "result")
+    address = urlsplit(serve(folder)[1])
+    assert address.hostname == "127.0.0.1"
+
+    def status(path, body=None, **headers):
+        connection = http.client.HTTPConnection(address.netloc)
+        connection.request("POST" if body else "GET", path, body, headers)
+        return connection.getresponse().status
+
+    edit, body = f"/api/edit?{address.query}", '{"name": "reject", "arguments": {"unit": 1}}'
+    assert [status(path) for path in ("/", "/report.html", "/editor.js", "/?token=wrong")] == [403] * 4
+    assert status("/api/edit", body) == 403
+    assert status(edit, body, Origin="http://elsewhere.example") == 403
+    assert status(edit, body, Host=f"elsewhere.example:{address.port}") == 403
+    assert [status(edit, text) for text in ("{", "[]", body.replace("reject", "save"))] == [400] * 3
+    assert status(f"/run.json?{address.query}") == 404
+    assert not (folder / LOG).exists()
+    assert status(edit, body, Origin=f"http://{address.netloc}") == 200
+    assert 1 not in emgsort.load(folder).spike_times
+
+
+def test_a_busy_port_and_a_signal_from_memory_are_explained(result, tmp_path, capsys):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        assert main(["review", str(result.save(tmp_path / "a")), "--port", str(taken.getsockname()[1])]) == 2
+    assert "Cannot listen on port" in capsys.readouterr().err
+    unsaved = replace(result, run={**result.run, "input": {**result.run["input"], "sha256": None}})
+    assert main(["review", str(unsaved.save(tmp_path / "b"))]) == 2
+    assert "Save the signal to a file" in capsys.readouterr().err
