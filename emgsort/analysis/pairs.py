@@ -123,8 +123,6 @@ def _synchrony(overlaps: Sequence[Overlap], peak_s: float) -> dict[str, float]:
 
 
 def _coherence(overlaps: Sequence[Overlap], bins: int) -> dict[str, object]:
-    from scipy.signal import coherence
-
     frequencies_hz = np.fft.rfftfreq(bins, BIN_S)
     shown = (frequencies_hz > 0) & (frequencies_hz <= MAX_COHERENCE_HZ)
     sizes = [int(overlap.duration_s / BIN_S) // bins * bins for overlap in overlaps]
@@ -133,12 +131,19 @@ def _coherence(overlaps: Sequence[Overlap], bins: int) -> dict[str, object]:
     if count < 2:
         return block
     first, second = (
-        np.concatenate([_binned(getattr(overlap, side), size) for overlap, size in zip(overlaps, sizes, strict=True)])
+        _spectra([_binned(getattr(overlap, side), size) for overlap, size in zip(overlaps, sizes, strict=True)], bins)
         for side in ("first_s", "second_s")
     )
     with np.errstate(invalid="ignore"):  # A train as regular as a clock has no power between its harmonics.
-        _, values = coherence(first, second, window="hann", nperseg=bins, noverlap=0)
+        powers = [np.sum(np.abs(spectra) ** 2, axis=0) for spectra in (first, second)]
+        values = np.abs(np.sum(first * second.conj(), axis=0)) ** 2 / (powers[0] * powers[1])
     return block | {"coherence": values[shown], "limit_95": 1 - 0.05 ** (1 / (count - 1))}
+
+
+def _spectra(counts: Sequence[np.ndarray], bins: int) -> np.ndarray:
+    """Transform all frames at once: `scipy.signal.coherence` loops over them, which takes minutes for an hour."""
+    frames = np.concatenate(counts).reshape(-1, bins)
+    return np.fft.rfft((frames - frames.mean(axis=1, keepdims=True)) * np.hanning(bins + 1)[:-1])
 
 
 def _binned(times_s: np.ndarray, size: int) -> np.ndarray:

@@ -105,7 +105,7 @@ async function step(by) {
 // Where each alternative acts, and the template of one that only adds.
 function offers() {
   return (ui.alternatives ?? []).map(({ added, removed }) => {
-    const [unit, , time_s, size] = added[0] ?? removed[0];
+    const [unit, , time_s, size] = added.find((row) => row[0] === place().unit) ?? added[0] ?? removed[0];
     return { time_s, size, template: !removed.length && ui.state.units.find((one) => one.id === unit) };
   });
 }
@@ -242,7 +242,7 @@ function show() {
   plots.signal.select(ui.selected);
   plots.closeup.select(ui.selected);
   $("time").value = $("slider").value = ui.cursor.toFixed(4);
-  $("places").textContent = `${places} undecided, the most doubtful first`;
+  $("places").textContent = `${places} undecided, worst first`;
   $("place").textContent = current ? describe(current) + (ui.alternatives ? "" : " (Decided.)") : "";
   $("alternatives").replaceChildren(...(ui.alternatives ?? []).map(alternativeButton));
   $("units").replaceChildren(...units.map(templateButton));

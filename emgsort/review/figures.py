@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from bokeh.core.types import ID
 from bokeh.embed import json_item
-from bokeh.models import BoxAnnotation, ColumnDataSource, Range1d, Span, WheelZoomTool
+from bokeh.models import ColumnDataSource, Range1d, WheelZoomTool
+from bokeh.models.annotations.geometry import BoxAnnotation, Span
 from bokeh.plotting import figure
 
 from emgsort.report.layout import PALETTE
@@ -20,7 +22,7 @@ def plots() -> dict[str, Any]:
         "closeup": _traces({0: "signal", -2: "units", -4: "residual"}),
         "raster": _raster(),
     }
-    return {name: json_item(plot, name) for name, plot in drawn.items()}
+    return {name: json_item(plot, ID(name)) for name, plot in drawn.items()}
 
 
 def _source(name: str, *columns: str) -> ColumnDataSource:
@@ -29,7 +31,7 @@ def _source(name: str, *columns: str) -> ColumnDataSource:
 
 def _plot(longest_s: float, y_range: Range1d) -> Any:
     plot: Any = figure(y_range=y_range, tools="xpan", toolbar_location=None, sizing_mode="stretch_both")
-    plot.x_range = Range1d(0, 1, min_interval=0.004, max_interval=longest_s)
+    plot.x_range = Range1d(start=0, end=1, min_interval=0.004, max_interval=longest_s)
     zoom = WheelZoomTool(dimensions="width", maintain_focus=False)
     plot.add_tools(zoom)
     plot.toolbar.active_scroll = zoom
@@ -41,7 +43,7 @@ def _plot(longest_s: float, y_range: Range1d) -> Any:
 
 
 def _traces(rows: dict[int, str]) -> Any:
-    plot = _plot(MAX_SIGNAL_S, Range1d(min(rows) - 1.4, 2.3))
+    plot = _plot(MAX_SIGNAL_S, Range1d(start=min(rows) - 1.4, end=2.3))
     plot.yaxis.ticker, plot.yaxis.major_label_overrides = list(rows), rows
     plot.multi_line("x", "y", color="colour", line_width=1.5, source=_source("muaps", "x", "y", "colour"))
     plot.line("x", "y", color=INK, source=_source("signal", "x", "y"))
@@ -55,7 +57,7 @@ def _traces(rows: dict[int, str]) -> Any:
 
 
 def _raster() -> Any:
-    plot = _plot(MAX_RASTER_S, Range1d(1, -1))
+    plot = _plot(MAX_RASTER_S, Range1d(start=1, end=-1))
     plot.yaxis.ticker, plot.yaxis.major_label_text_font_size = [0], "10px"
     plot.multi_line("x", "y", color="colour", source=_source("trains", "x", "y", "colour"))
     plot.scatter("x", "y", size=7, fill_color=None, line_color=INK, source=_source("expected", "x", "y"))
