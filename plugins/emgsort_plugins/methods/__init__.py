@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from emgsort.stages import Method, Step, hookimpl
+from emgsort_plugins.methods.published import PUBLISHED
 
 AUTO = Method(
     summary="The default: finds the units, resolves overlaps, and gives a verdict on each unit.",
@@ -28,4 +29,4 @@ NEURAL = replace(
 
 @hookimpl
 def emgsort_methods() -> dict[str, Method]:
-    return {"auto": AUTO, "neural": NEURAL}
+    return {"auto": AUTO, "neural": NEURAL, **PUBLISHED}

@@ -5,9 +5,11 @@ from emgsort.stages import Preprocessor, hookimpl
 
 @hookimpl
 def emgsort_preprocessors() -> dict[str, type[Preprocessor]]:
-    from emgsort_plugins.preprocessors import highpass, mains, resample, saturation, whiten
+    from emgsort_plugins.preprocessors import differentiator, hamming, highpass, mains, resample, saturation, whiten
 
     return {
+        "differentiator": differentiator.Differentiator,
+        "hamming": hamming.Hamming,
         "highpass": highpass.HighPass,
         "mains": mains.Mains,
         "resample": resample.Resample,
