@@ -155,7 +155,9 @@ def jiggle(pairs: np.ndarray, rate_hz: float) -> dict[str, float]:
         return {}
     differences = np.median(np.abs(pairs[:, 1] - pairs[:, 0]), axis=0)
     beyond_noise = float(np.sum(differences[near] - np.median(differences[~near])))
+    shapes = pairs[:, :, near] - pairs[:, :, near].mean(axis=2, keepdims=True, dtype=float)
+    shapes /= np.linalg.norm(shapes, axis=2, keepdims=True)
     return {
         "jiggle_cad": max(beyond_noise, 0) / np.abs(mean[near]).sum(),
-        "jiggle_ccc": float(np.median([np.corrcoef(pair[:, near])[0, 1] for pair in pairs])),
+        "jiggle_ccc": float(np.median(np.sum(shapes[:, 0] * shapes[:, 1], axis=1))),
     }
