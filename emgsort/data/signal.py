@@ -55,10 +55,8 @@ class Activity:
 
     def mask(self, n_samples: int) -> np.ndarray:
         """Return which of a signal's samples are active."""
-        steps = np.zeros(n_samples + 1, dtype=np.int8)
-        steps[self.intervals[:, 0]] += 1
-        steps[self.intervals[:, 1]] -= 1
-        return np.cumsum(steps[:-1], dtype=np.int8) > 0
+        lengths = np.diff(self.intervals.ravel(), prepend=0, append=n_samples)
+        return np.repeat(np.arange(lengths.size) % 2 == 1, lengths)
 
 
 def runs(mask: np.ndarray) -> np.ndarray:

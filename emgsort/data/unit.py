@@ -75,12 +75,13 @@ class Unit:
         """Return this unit with the discharges that a mask or an index array picks."""
         return self.with_discharges(self.times_s[keep], self.amplitudes[keep], self.probabilities[keep])
 
-    def templates_at(self, times_s: np.ndarray) -> np.ndarray:
-        """Return the MUAP at each time, (n_times, n_samples, n_channels): linear between knots."""
+    def templates_at(self, times_s: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
+        """Return the MUAP at each time, times its size, (n_times, n_samples, n_channels): linear between knots."""
         if self.history is None or self.history_times_s is None:
-            return np.broadcast_to(self.template, (len(times_s), *self.template.shape))
-        position = np.interp(times_s, self.history_times_s, np.arange(len(self.history)))
-        before = position.astype(int)
-        after = np.minimum(before + 1, len(self.history) - 1)
-        share = (position - before).astype(self.history.dtype)[:, None, None]
-        return (1 - share) * self.history[before] + share * self.history[after]
+            if sizes is None:
+                return np.broadcast_to(self.template, (len(times_s), *self.template.shape))
+            return self.template * sizes.astype(np.float32)[:, None, None]
+        knots = np.arange(len(self.history))
+        shares = np.maximum(1 - np.abs(np.interp(times_s, self.history_times_s, knots)[:, None] - knots), 0)
+        shares = (shares if sizes is None else shares * sizes[:, None]).astype(self.history.dtype)
+        return (shares @ self.history.reshape(knots.size, -1)).reshape(len(times_s), *self.template.shape)

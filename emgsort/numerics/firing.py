@@ -8,6 +8,7 @@ from emgsort.numerics.noise import median
 
 FAR_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
 LOCKED_WITHIN_S = 0.0006  # Wider than the jitter between fibres, narrower than synchrony between units.
+CHANCE_SHARE = 0.25
 DOUBLET_S = 0.015  # A motor unit may fire twice within this, and then rests as usual.
 USUAL_INTERVAL_S = 0.1
 RATIO_STEP = 0.02
@@ -47,7 +48,7 @@ def interval_density(ratios: np.ndarray) -> np.ndarray:
     chance = np.exp(-RATIOS) + 0.02
     if ratios.size < 8:
         return chance
-    spread = max(1.4826 * np.median(np.abs(ratios - 1)), 0.05)
+    spread = max(1.4826 * median(np.abs(ratios - 1)), 0.05)
     counts = np.bincount((ratios[ratios < RATIOS[-1]] / RATIO_STEP).astype(int), minlength=RATIOS.size)
     density = counts / (ratios.size * RATIO_STEP)
     width = spread * ratios.size**-0.2 / RATIO_STEP
@@ -112,7 +113,30 @@ def irregularity(times_s: np.ndarray) -> float:
     return median(np.abs(np.diff(np.log(intervals)))) if intervals.size > 1 else 1.1
 
 
+@kernel
+def _most_locked(first_s: np.ndarray, second_s: np.ndarray, reach_s: float, counts: np.ndarray) -> int:
+    """Return a quick upper bound for the pairs that share one lag. `counts` is zeros, for lags by the bin."""
+    most = start = 0
+    for time_s in first_s:
+        while start < second_s.size and second_s[start] < time_s - reach_s:
+            start += 1
+        for other in range(start, second_s.size):
+            if second_s[other] > time_s + reach_s:
+                break
+            place = int((second_s[other] - time_s + reach_s) / LOCKED_WITHIN_S)
+            for both in range(place, place + 2):
+                counts[both] += 1
+                most = max(most, counts[both])
+    return most
+
+
 def locked_share(leader_s: np.ndarray, follower_s: np.ndarray, reach_s: float) -> tuple[float, float]:
-    """Return the share of a train that keeps one lag to another, as parts of one potential do, and that lag."""
+    """Return the share of a train that keeps one lag to another, as parts of one potential do, and that lag.
+
+    A share that chance could give counts as none.
+    """
+    least = max(3, CHANCE_SHARE * follower_s.size)
+    if _most_locked(leader_s, follower_s, reach_s, np.zeros(int(2 * reach_s / LOCKED_WITHIN_S) + 3, int)) <= least:
+        return 0.0, 0.0
     lag_s, count = commonest_lag(leader_s, follower_s, reach_s, LOCKED_WITHIN_S)
-    return (count / follower_s.size if count > 3 else 0.0), lag_s
+    return (count / follower_s.size if count > least else 0.0), lag_s

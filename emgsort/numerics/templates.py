@@ -3,16 +3,16 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.linalg import eigh
 
 from emgsort.data.unit import Unit
 from emgsort.numerics.noise import MAD_TO_SD, envelope, median, samples
-from emgsort.numerics.waveforms import cut, paste, potentials, reframe
+from emgsort.numerics.waveforms import cut, potentials, reframe, take_out
 
 REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
 DISCHARGES_PER_KNOT = 20
 DRIFT_MARGIN = 2.0  # A change of shape is followed once its power is this many times its error.
 MAX_MODES = 3
+SPARE_DIRECTIONS = 5
 MODE_MARGIN = 1.5  # How far above what pure noise reaches a mode must lie.
 TAME = 0.8  # The share of discharges that count as unspoilt by overlaps.
 MIN_VARIABILITY = 0.002  # As a share of the template's own power.
@@ -52,25 +52,31 @@ def reanchored(unit: Unit, shift_s: float, rate_hz: float) -> Unit:
 
 
 def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
-    """Return the unit with its template, length and drift estimated anew; update `residual` in place.
+    """Return `averaged` for a unit that has been subtracted from `residual`, and update that in place."""
+    fitted = averaged(unit, residual, rate_hz)
+    take_out(residual, unit, rate_hz, sign=-1)
+    take_out(residual, fitted, rate_hz)
+    return fitted
+
+
+def averaged(unit: Unit, residual: np.ndarray, rate_hz: float, *, subtracted: bool = True) -> Unit:
+    """Return the unit with its template, length and drift estimated anew.
 
     Samples count less where something else overlaps them, and only the part of the average that
     stands out from its own standard error is kept.
     """
     reach = samples(REACH_MS, rate_hz)
-    starts = unit.times_s * rate_hz
     wide = reframed(unit, unit.anchor - reach, 2 * reach + 1)
-    misfit = misfits(wide, residual, rate_hz)
+    waves, misfit = potentials(wide), misfits(wide, residual, rate_hz)
+    if not subtracted:
+        misfit -= waves
     power = envelope(misfit, rate_hz, width_ms=1.5)
-    level = _column_medians(power) + 1e-12 * float(np.max(unit.template**2)) + 1e-30
-    weights = level / (level + power / 2)
-    waves = potentials(wide) + misfit
+    level = _column_medians(power) + 1e-12 * float((unit.template**2).max()) + 1e-30
+    weights = 2 * level / (2 * level + power)
     sizes = unit.amplitudes / median(unit.amplitudes)
-    fitted = _average(wide, waves / sizes.astype(np.float32)[:, None, None], weights, level, rate_hz)
-    fitted = trimmed(replace(fitted, amplitudes=sizes), median(level), rate_hz)
-    paste(residual, starts - unit.anchor, potentials(unit))
-    paste(residual, fitted.times_s * rate_hz - fitted.anchor, -potentials(fitted))
-    return fitted
+    waves += misfit
+    waves /= sizes.astype(np.float32)[:, None, None]
+    return trimmed(replace(_average(wide, waves, weights, level, rate_hz), amplitudes=sizes), median(level), rate_hz)
 
 
 def _column_medians(values: np.ndarray) -> np.ndarray:
@@ -158,16 +164,20 @@ def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: fl
 
 def tamed(rows: np.ndarray) -> np.ndarray:
     """Scale down the largest rows, which an overlap has spoilt more often than not."""
-    energy = np.sum(rows**2, axis=1) + 1e-30
+    energy = np.einsum("nk,nk->n", rows, rows) + 1e-30
     return rows * np.sqrt(np.minimum(1, np.sort(energy)[int(TAME * len(rows))] / energy))[:, None]
 
 
 def principal_directions(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Return the unit vectors along which the rows are largest, and their mean squares there."""
-    last = len(rows) - 1
-    values, vectors = eigh(rows @ rows.T, subset_by_index=(last + 1 - count, last), check_finite=False)
-    values = np.maximum(values[::-1], 1e-30)
-    return vectors[:, ::-1].T @ rows / np.sqrt(values)[:, None], values / len(rows)
+    # A few steps of subspace iteration from the largest rows find what stands out, and only that matters.
+    basis = rows[np.argsort(-np.einsum("nk,nk->n", rows, rows), kind="stable")[: count + SPARE_DIRECTIONS]].T
+    for _ in range(2):
+        basis = rows.T @ (rows @ (basis / (np.abs(basis).max() + 1e-30)))
+        basis = np.linalg.qr(basis)[0]
+    along = rows @ basis
+    values, vectors = np.linalg.eigh(along.T @ along)
+    return (basis @ vectors[:, : -count - 1 : -1]).T, np.maximum(values[: -count - 1 : -1], 1e-30) / len(rows)
 
 
 def _modes(rows: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
@@ -175,7 +185,11 @@ def _modes(rows: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     count, size = rows.shape
     directions, values = principal_directions(tamed(rows), MAX_MODES)
     # Pure noise reaches the Marchenko-Pastur edge.
-    edge = MODE_MARGIN * max(noise, median(np.sum(rows**2, axis=1)) / size / 2) * (1 + np.sqrt(size / count)) ** 2
+    edge = (
+        MODE_MARGIN
+        * max(noise, median(np.einsum("nk,nk->n", rows, rows)) / size / 2)
+        * (1 + np.sqrt(size / count)) ** 2
+    )
     directions, values = directions[values > edge], values[values > edge]
     modes = directions * np.sqrt(values - edge / 2)[:, None]
     return modes.astype(np.float32), rows - rows @ directions.T @ directions

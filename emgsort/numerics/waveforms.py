@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
@@ -11,6 +10,7 @@ from emgsort.numerics.compiled import inner, kernel
 
 HALF_TAPS = 8  # Interpolation is then good to 1 % up to 0.4 of the sampling rate.
 PHASES = 256
+PADDING = 2 * HALF_TAPS + 1
 
 
 def _sinc_table() -> np.ndarray:
@@ -32,24 +32,62 @@ def add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: float
             into[i] += np.float32(scale) * part[i]
 
 
+@inner
+def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
+    """Return the sum of `short[i] * long[i + offset]` wherever both exist."""
+    first, stop = max(0, -offset), min(short.size, long.size - offset)
+    total = np.float32(0)
+    if first < stop:
+        left, right = long[first + offset : stop + offset], short[first:stop]
+        for i in range(right.size):
+            total += left[i] * right[i]
+    return float(total)
+
+
+@inner
+def _add_interpolated(out: np.ndarray, flat: np.ndarray, start: int, width: int, taps: np.ndarray) -> None:
+    """Add to `out` what flat traces of `width` channels hold from `start` on, which counts in phases."""
+    row, first = taps[start % PHASES], (start // PHASES + 1 - HALF_TAPS) * width
+    if first < 0 or first + (row.size - 1) * width + out.size > flat.size:
+        for j in range(row.size):
+            add_scaled(out, flat, -first - j * width, row[j])
+        return
+    for j in range(0, row.size, 4):  # Four taps at a time save three stores.
+        x = flat[first + j * width :]
+        x1, x2, x3 = x[width:], x[2 * width :], x[3 * width :]
+        t0, t1, t2, t3 = row[j], row[j + 1], row[j + 2], row[j + 3]
+        for i in range(out.size):
+            out[i] += t0 * x[i] + t1 * x1[i] + t2 * x2[i] + t3 * x3[i]
+
+
 @kernel
 def _cut(flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, out: np.ndarray) -> None:
     for i in range(starts.size):
-        whole, phase = starts[i] // PHASES, starts[i] % PHASES
-        for j in range(2 * HALF_TAPS):
-            add_scaled(out[i], flat, -(whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
+        _add_interpolated(out[i], flat, starts[i], width, taps)
 
 
 @kernel
-def _paste(flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, waves: np.ndarray) -> None:
+def _paste(
+    flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, waves: np.ndarray, padded: np.ndarray
+) -> None:
+    """`padded` is zeros, with room for a wave and `PADDING` samples on each side."""
+    middle = padded[PADDING * width : PADDING * width + waves.shape[1]]
     for i in range(starts.size):
-        whole, phase = starts[i] // PHASES, starts[i] % PHASES
-        for j in range(2 * HALF_TAPS):
-            add_scaled(flat, waves[i], (whole + j + 1 - HALF_TAPS) * width, taps[phase, j])
+        for k in range(middle.size):
+            middle[k] = waves[i, k]
+        first = max(starts[i] // PHASES + 1 - HALF_TAPS, 0)
+        stop = max((starts[i] // PHASES + HALF_TAPS) * width + middle.size, 0)
+        _add_interpolated(flat[first * width : stop], padded, (first + PADDING) * PHASES - starts[i], width, taps)
 
 
 def _on_grid(starts: np.ndarray) -> np.ndarray:
-    return np.round(np.asarray(starts, dtype=float) * PHASES).astype(np.int64)
+    return np.rint(np.multiply(starts, PHASES, dtype=float)).astype(np.int64)
+
+
+def _for_kernels(values: np.ndarray) -> np.ndarray:
+    """Give an array the one type that the kernels are compiled for."""
+    values = np.ascontiguousarray(values, np.float32)
+    return values if values.flags.writeable else values.copy()
 
 
 def cut(traces: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -59,7 +97,7 @@ def cut(traces: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
     """
     width = traces.shape[1]
     out = np.zeros((len(starts), length * width), dtype=np.float32)
-    _cut(np.require(traces, np.float32, ["C", "W"]).ravel(), _on_grid(starts), width, TAPS, out)
+    _cut(_for_kernels(traces).ravel(), _on_grid(starts), width, TAPS, out)
     return out.reshape(len(starts), length, width)
 
 
@@ -70,21 +108,27 @@ def paste(traces: np.ndarray, starts: np.ndarray, waves: np.ndarray) -> None:
         raise ValueError("paste needs contiguous float32 traces.")
     if (count, width) != (len(starts), traces.shape[1]):
         raise ValueError(f"waves is shaped {waves.shape}; it needs one wave per start, on every channel.")
-    flat_waves = np.require(waves, np.float32, ["C", "W"]).reshape(count, length * width)
-    _paste(traces.ravel(), _on_grid(starts), width, TAPS, flat_waves)
+    padded = np.zeros((length + 2 * PADDING) * width, np.float32)
+    _paste(traces.ravel(), _on_grid(starts), width, TAPS, _for_kernels(waves).reshape(count, length * width), padded)
 
 
 def potentials(unit: Unit) -> np.ndarray:
     """Return the modelled waveform of each discharge, (n_discharges, n_samples, n_channels)."""
-    return unit.templates_at(unit.times_s) * unit.amplitudes.astype(np.float32)[:, None, None]
+    return unit.templates_at(unit.times_s, unit.amplitudes)
+
+
+def take_out(residual: np.ndarray, unit: Unit, rate_hz: float, sign: float = 1.0) -> None:
+    """Subtract a unit's potentials from float32 traces in place, or give them back (`sign` -1)."""
+    paste(residual, unit.times_s * rate_hz - unit.anchor, unit.templates_at(unit.times_s, -sign * unit.amplitudes))
 
 
 def subtract(signal: Signal, units: Iterable[Unit]) -> np.ndarray:
     """Return what the units leave unexplained, as float32 traces that are zero where not valid."""
     residual = np.array(signal.traces, dtype=np.float32, order="C")
     for unit in units:
-        paste(residual, unit.times_s * signal.rate_hz - unit.anchor, -potentials(unit))
-    residual[~signal.valid] = 0
+        take_out(residual, unit, signal.rate_hz)
+    if not signal.valid.all():
+        residual[~signal.valid] = 0
     return residual
 
 
@@ -103,15 +147,34 @@ def reframe(waves: np.ndarray, first: int, length: int) -> np.ndarray:
     return out
 
 
+@kernel
+def _best_delay(fixed: np.ndarray, moving: np.ndarray, width: int, taps: np.ndarray, sums: np.ndarray) -> int:
+    """Return the place in `sums`, in phases, where the correlation is highest, and leave its height in `sums[0]`.
+
+    `sums` gets the correlation at every whole delay, the most negative first, between `PADDING` zeros.
+    """
+    highest = np.float32(0)
+    for place in range(PADDING, sums.size - PADDING):
+        sums[place] = dot(fixed, moving, (place - PADDING + 1) * width - moving.size)
+        highest = max(highest, sums[place])
+    best, height = PADDING * PHASES, -np.inf
+    for place in range(PADDING, sums.size - PADDING):
+        if max(sums[place], sums[place + 1]) >= highest / 2:  # A lower pair of samples cannot hide the peak.
+            for phase in range(0, PHASES, PHASES // 8):
+                value = dot(sums, taps[phase], place + 1 - HALF_TAPS)
+                if value > height:
+                    best, height = place * PHASES + phase, value
+    sums[0] = height
+    return best
+
+
 def align(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
     """Return the delay in samples that lays `moving` best on `fixed`, and the mismatch left.
 
     The mismatch is ``|a - b|^2 / (|a|^2 + |b|^2)``: 0 for equal waveforms, 1 for unrelated ones.
     """
-    fine, size = 8, next_fast_len(len(fixed) + len(moving), real=True)
-    cross = (rfft(fixed, size, axis=0) * rfft(moving, size, axis=0).conj()).sum(axis=1)
-    correlation = irfft(cross, fine * size) * fine
-    best = int(np.argmax(correlation))
-    delay = best / fine if best < fine * len(fixed) else best / fine - size
-    energy = float(np.sum(fixed**2) + np.sum(moving**2))
-    return delay, 1 - 2 * float(correlation[best]) / energy if energy else 1.0
+    first, second = _for_kernels(fixed).ravel(), _for_kernels(moving).ravel()
+    sums = np.zeros(len(fixed) + len(moving) - 1 + 2 * PADDING, np.float32)
+    delay = _best_delay(first, second, fixed.shape[1], TAPS, sums) / PHASES - PADDING + 1 - len(moving)
+    energy = float(first @ first + second @ second)
+    return delay, max(1 - 2 * float(sums[0]) / energy, 0.0) if energy else 1.0

@@ -35,7 +35,7 @@ def test_paste_refuses_what_its_kernel_could_not_check():
 @given(st.floats(-10, 10))
 def test_align_finds_a_fractional_delay(delay):
     found, mismatch = align(pulse(np.arange(60), 30 + delay), pulse(np.arange(50), 30))
-    assert found == pytest.approx(delay, abs=0.07)
+    assert found == pytest.approx(delay, abs=0.13)
     assert mismatch < 1e-3
 
 

@@ -8,9 +8,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft, rfftfreq
 from scipy.signal import get_window
 
-from emgsort.numerics.noise import envelope, epochs, samples
+from emgsort.numerics.noise import epochs, samples
 from emgsort.numerics.templates import reframed
-from emgsort.numerics.waveforms import subtract
+from emgsort.numerics.waveforms import reframe, subtract
 from emgsort.stages import Signal, Unit, parameter
 
 MAX_FRAMES = 4000
@@ -39,7 +39,7 @@ class Whiten:
 
     def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
         taps = self._design(signal, subtract(signal, units), strength=1.0)
-        return _filtered(signal, taps), [_filtered_unit(unit, taps) for unit in units]
+        return _filtered(signal, taps), _filtered_units(units, taps)
 
     def _design(self, signal: Signal, background: np.ndarray, strength: float) -> np.ndarray:
         """Return the filter's taps, (n_taps, n_channels, n_channels), centred on the middle one."""
@@ -49,7 +49,7 @@ class Whiten:
             return np.eye(signal.traces.shape[1])[None]
         noise = _cross_spectrum(_spectra(background, starts, size), LOUD)
         misfit = MISFIT + ALIASING * np.linspace(0, 1, len(noise))[:, None, None] ** 4
-        noise += misfit * _cross_spectrum(_spectra(signal.traces, starts, size), tolerance=100.0)
+        noise += misfit * _cross_spectrum(_spectra(signal.traces, starts[::2], size), tolerance=100.0)
         values, vectors = np.linalg.eigh(noise)
         # Two channels that are copies of each other have a difference of zero: never boost that.
         values = np.maximum(values, np.maximum(1e-3 * values[:, -1:], 1e-7 * values.max()))
@@ -68,52 +68,58 @@ class Whiten:
 
 def _busy_frames(signal: Signal, size: int) -> np.ndarray:
     """Return the starts of frames that are valid and not at rest, where the background is another."""
-    power = envelope(np.diff(signal.traces, axis=0, prepend=signal.traces[:1]), signal.rate_hz) * signal.valid
-    stretches = epochs(len(power), signal.rate_hz)
-    levels = np.array([power[epoch].mean() for epoch in stretches])
-    usable = signal.valid.copy()
-    for epoch, level in zip(stretches, levels, strict=True):
-        usable[epoch] &= level > REST * np.quantile(levels, 0.9)
-    unusable_before = np.concatenate([[0], np.cumsum(~usable)])
-    starts = np.arange(0, len(power) - size, size // 2)
-    starts = starts[unusable_before[starts + size] == unusable_before[starts]]
+    steps = np.diff(signal.traces, axis=0, prepend=signal.traces[:1])
+    steps[~signal.valid] = 0
+    stretches = epochs(len(steps), signal.rate_hz)
+    levels = np.array([np.vdot(steps[epoch], steps[epoch]) for epoch in stretches])
+    usable = signal.valid & np.repeat(levels > REST * np.quantile(levels, 0.9), [len(steps[one]) for one in stretches])
+    starts, unusable = np.arange(0, len(steps) - size, size // 2), np.flatnonzero(~usable)
+    starts = starts[np.searchsorted(unusable, starts) == np.searchsorted(unusable, starts + size)]
     return starts[:: starts.size // MAX_FRAMES + 1]
 
 
 def _spectra(traces: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
     """Return the frames' spectra, (n_frequencies, n_channels, n_frames)."""
     taper = get_window("hann", size)
-    frames = sliding_window_view(traces, size, axis=0)[starts] * (taper / np.linalg.norm(taper))
-    return np.ascontiguousarray(rfft(frames, axis=-1).T)
+    frames = sliding_window_view(traces, size, axis=0)[starts] * (taper / np.linalg.norm(taper)).astype(traces.dtype)
+    return np.ascontiguousarray(rfft(frames, axis=-1).T, dtype=complex)
 
 
 def _cross_spectrum(spectra: np.ndarray, tolerance: float) -> np.ndarray:
     """Average over frames; those that are `tolerance` times louder than usual count half."""
     power = spectra.real**2 + spectra.imag**2
-    usual = np.median(power[:, :, ::3], axis=2, keepdims=True) + 1e-9 * power.mean(axis=2, keepdims=True)
+    usual = np.sort(power[:, :, ::3])[:, :, [power.shape[2] // 6]] + 1e-9 * power.mean(axis=2, keepdims=True)
     loudness = (power / (usual + 1e-300)).mean(axis=(0, 1))
     weights = 1 / (1 + loudness / (tolerance * np.median(loudness) + 1e-300))
     return (spectra * (weights / weights.sum())) @ spectra.conj().transpose(0, 2, 1)
 
 
-def _convolve(waves: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Filter (..., n_samples, n_channels) without delay, by overlapping transforms."""
-    length, half = waves.shape[-2], len(taps) // 2
-    size = 8 * (len(taps) + 1)
+def _convolve(traces: np.ndarray, taps: np.ndarray) -> np.ndarray:
+    """Filter (n_samples, n_channels) without delay, by overlapping transforms."""
+    half, size = len(taps) // 2, 8 * (len(taps) + 1)
     hop = size - 2 * half
-    padding = [(0, 0)] * (waves.ndim - 2) + [(half, half + -length % hop), (0, 0)]
-    frames = sliding_window_view(np.pad(waves, padding), size, axis=-2)[..., ::hop, :, :]
-    spectra = np.einsum("fij,...jf->...if", rfft(taps, size, axis=0), rfft(frames, axis=-1), optimize=True)
-    pieces = irfft(spectra, axis=-1)[..., 2 * half :].swapaxes(-1, -2)
-    return pieces.reshape(*waves.shape[:-2], -1, waves.shape[-1])[..., :length, :].astype(np.float32)
+    frames = sliding_window_view(np.pad(traces, ((half, half + -len(traces) % hop), (0, 0))), size, axis=0)[::hop]
+    spectra, response = rfft(frames, axis=-1), rfft(taps.astype(traces.dtype), size, axis=0)
+    spectra = spectra * response[:, 0, 0] if traces.shape[1] == 1 else (response @ spectra.T).T
+    pieces = irfft(spectra, axis=-1)[..., 2 * half :].swapaxes(1, 2)
+    return pieces.reshape(-1, traces.shape[1])[: len(traces)].astype(np.float32, order="C")
 
 
 def _filtered(signal: Signal, taps: np.ndarray) -> Signal:
     return replace(signal, traces=_convolve(signal.traces, taps))
 
 
-def _filtered_unit(unit: Unit, taps: np.ndarray) -> Unit:
-    margin = len(taps) // 6
-    unit = reframed(unit, -margin, len(unit.template) + 2 * margin)
-    history = None if unit.history is None else _convolve(unit.history, taps)
-    return replace(unit, template=_convolve(unit.template, taps), history=history)
+def _filtered_units(units: Sequence[Unit], taps: np.ndarray) -> list[Unit]:
+    """Filter all templates and their histories in one go, laid end to end with silence between."""
+    if not units:
+        return []
+    margin, gap = len(taps) // 6, len(taps) // 2
+    units = [reframed(unit, -margin, len(unit.template) + 2 * margin) for unit in units]
+    stacks = [[unit.template, *(() if unit.history is None else unit.history)] for unit in units]
+    rows = [reframe(np.array(stack), 0, len(stack[0]) + gap).reshape(-1, taps.shape[1]) for stack in stacks]
+    parts = np.split(_convolve(np.concatenate(rows), taps), np.cumsum([len(part) for part in rows[:-1]], dtype=int))
+    filtered = []
+    for unit, stack, part in zip(units, stacks, parts, strict=True):
+        waves = part.reshape(len(stack), -1, taps.shape[1])[:, :-gap].copy() if gap else np.array(stack)
+        filtered.append(replace(unit, template=waves[0], history=None if unit.history is None else waves[1:]))
+    return filtered

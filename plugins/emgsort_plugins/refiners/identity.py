@@ -4,6 +4,7 @@ A neuron does not fire twice within a few tens of milliseconds (doublets apart),
 do so as often as chance has it. Two parts of one regular train are each less regular than the whole.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from emgsort.numerics.firing import DOUBLET_S, crowding, crowding_window_s, irregularity
 from emgsort.numerics.templates import refit
-from emgsort.numerics.waveforms import paste, potentials
+from emgsort.numerics.waveforms import take_out
 from emgsort.stages import Unit
 
 LEAK = 0.1  # Even one neuron's train has close pairs, from errors: this share of what chance gives.
@@ -42,7 +43,8 @@ def _avoidance(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: f
     close, expected = crowding(first_s, second_s, to_s, from_s)
     if to_s <= DOUBLET_S and close > 2 * expected:  # Doublets, whose second potential often looks different.
         return 0.0
-    own_close, own_expected = np.mean([crowding(one, one, to_s, from_s) for one in (first_s, second_s)], axis=0)
+    first, second = (crowding(one, one, to_s, from_s) for one in (first_s, second_s))
+    own_close, own_expected = (first[0] + second[0]) / 2, (first[1] + second[1]) / 2
     return _log_poisson(close + own_close, expected + own_expected) - _log_poisson(own_close, own_expected) + expected
 
 
@@ -58,7 +60,7 @@ def shape_odds(mismatch: float, told_apart: bool) -> float:
 def _log_poisson(close: float, expected: float) -> float:
     """Return the log likelihood of a count at its best share of `expected`, up to a constant."""
     share = min(max((close + LEAK) / (expected + 1), LEAK), 1)
-    return float(close * np.log(share) - share * expected)
+    return close * math.log(share) - share * expected
 
 
 def joined(first: Unit, second: Unit, shift_s: float) -> Unit:
@@ -74,7 +76,7 @@ def joined(first: Unit, second: Unit, shift_s: float) -> Unit:
 def exchange(old: Sequence[Unit], new: Sequence[Unit], residual: np.ndarray, rate_hz: float) -> list[Unit]:
     """Put `new` units in the place of `old` ones in the residual, and return them refitted."""
     new = [replace(unit, history=None, history_times_s=None) for unit in new]
-    for sign, units in ((1, old), (-1, new)):
+    for sign, units in ((-1, old), (1, new)):
         for unit in units:
-            paste(residual, unit.times_s * rate_hz - unit.anchor, sign * potentials(unit))
+            take_out(residual, unit, rate_hz, sign)
     return [refit(unit, residual, rate_hz) for unit in new]

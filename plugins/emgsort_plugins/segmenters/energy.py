@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from emgsort.numerics.noise import envelope, robust_sd, samples
+from emgsort.numerics.noise import envelope, robust_sd, samples, widened
 from emgsort.stages import Activity, Signal, parameter, runs
+
+STRIDE = 5  # Every so many samples tell the noise well enough.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,10 +18,10 @@ class Energy:
     margin_ms: float = parameter(1.0, "Added to each side of an active stretch.", unit="ms", minimum=0, maximum=50)
 
     def segment(self, signal: Signal) -> Activity:
-        noise_sd = robust_sd(signal.traces[signal.valid]) if signal.valid.any() else signal.traces[0] * 0
+        some = signal.traces[::STRIDE][signal.valid[::STRIDE]]
+        noise_sd = robust_sd(some) if len(some) else signal.traces[0] * 0
         # A signal that is mostly digital silence has a median of zero.
-        noise_sd = np.maximum(noise_sd, 1e-4 * np.abs(signal.traces).max(axis=0))
+        noise_sd = np.maximum(noise_sd, 1e-4 * np.abs(some).max(axis=0, initial=0))
         power = envelope(signal.traces / np.where(noise_sd > 0, noise_sd, 1), signal.rate_hz)
-        margin = samples(self.margin_ms, signal.rate_hz)
-        active = maximum_filter1d(power > self.threshold_sd**2, 2 * margin + 1) & signal.valid
+        active = widened(power > self.threshold_sd**2, samples(self.margin_ms, signal.rate_hz)) & signal.valid
         return Activity(intervals=runs(active), noise_sd=noise_sd)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from emgsort.numerics.templates import Variability
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.resolvers.beam import Beam, likelihood, search, state, tables
+from emgsort_plugins.resolvers.beam import Beam, correlation, likelihood, search, state, tables
 
 RATE_HZ = 10_000.0
 
@@ -90,12 +90,13 @@ def test_correlations_and_overlaps_match_numpy():
     rules = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
     units = [Unit(template=template[i:], anchor=30 - i) for i, template in enumerate(templates(2, rng))]
     spreads = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
-    bank = tables.make_bank(units, spreads, 0.0, rules)
+    bank = tables.complete(tables.make_banks(units, spreads, np.zeros(1), rules)[0], rules)
     window = state.new_window(bank, rules)
     traces = np.zeros((300, 2), np.float32)
     paste(traces, np.array([106.0 - 30]), units[0].template[None])
     trains = state.Trains(*[None] * 4, traces.ravel(), None, None)
-    likelihood.correlate(trains, bank, window, 2, 400, rules)
+    correlation.load_surroundings(trains, bank, window, 400, rules)
+    correlation.correlate(bank, window, 2)
     expected = []
     for tick in range(400, 448):
         placed = np.zeros_like(traces)

@@ -1,20 +1,26 @@
 """The resolver of `auto`: beam search, a robust likelihood and a firing prior."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from emgsort.numerics.noise import envelope, noise_variance, samples
+from emgsort.numerics.noise import envelope, noise_variance, samples, widened
 from emgsort.numerics.templates import variability
-from emgsort.numerics.waveforms import subtract
+from emgsort.numerics.threads import in_threads
+from emgsort.numerics.waveforms import HALF_TAPS, subtract
 from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter
 from emgsort_plugins.resolvers.beam.live import BeamFollower
 from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
 from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
-from emgsort_plugins.resolvers.beam.tables import make_bank, make_firing, make_trains, read_train, window_centres
+from emgsort_plugins.resolvers.beam.tables import (
+    complete,
+    make_banks,
+    make_firing,
+    make_trains,
+    read_train,
+    window_centres,
+)
 
 BLOCK_S = 1.5  # Templates are constant within a block. Longer than the prior's reach: see `resolve`.
 HALF_WINDOW_MS = 3.0
@@ -40,28 +46,26 @@ class Beam:
         peaks = window_centres(power, signal.rate_hz)
         covered = np.zeros(len(residual), dtype=bool)
         covered[peaks] = True
-        covered = maximum_filter1d(covered, 2 * rules.half_window_ticks // FINE - 3)
-        padding = max(len(unit.template) for unit in units) + samples(5 * REFRACTORY_MS, signal.rate_hz)
+        covered = widened(covered, rules.half_window_ticks // FINE - 2)
+        padding = max(len(unit.template) for unit in units) + samples(5 * REFRACTORY_MS, signal.rate_hz) + 4 * HALF_TAPS
         trains = make_trains(units, signal, noise, covered, padding, rules)
         firing = make_firing(units, signal, padding, self.regularity)
         centres = (peaks + padding) * FINE
         n_blocks = max(1, int(signal.duration_s / BLOCK_S))
         edges = np.linspace(0, trains.changed.size, n_blocks + 1).astype(int)
-        banks = [
-            make_bank(units, spreads, (block + 0.5) * signal.duration_s / n_blocks, rules) for block in range(n_blocks)
-        ]
+        banks = make_banks(units, spreads, (np.arange(n_blocks) + 0.5) * signal.duration_s / n_blocks, rules)
         for block, bank in enumerate(banks):
             subtract_stored(trains, bank, edges[block], edges[block + 1], rules)
 
         def solve(block: int) -> None:
             slots = centres // rules.refractory_ticks
             inside = centres[(slots >= edges[block]) & (slots < edges[block + 1])]
-            sweep(trains, banks[block], firing, new_window(banks[block], rules), new_pool(rules), inside, rules)
+            bank = complete(banks[block], rules)
+            sweep(trains, bank, firing, new_window(bank, rules), new_pool(rules), inside, rules)
 
         # Even blocks, then odd ones: no thread reads what another writes, so any number gives one result.
-        with ThreadPoolExecutor(context.jobs) as threads:
-            for parity in range(2):
-                list(threads.map(solve, range(parity, n_blocks, 2)))
+        for parity in range(2):
+            in_threads(solve, range(parity, n_blocks, 2), context.jobs)
         return [read_train(trains, k, unit, signal, padding) for k, unit in enumerate(units)]
 
     def follow(self, signal: Signal, units: Sequence[Unit]) -> Follower:

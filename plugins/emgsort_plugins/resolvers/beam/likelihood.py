@@ -8,23 +8,11 @@ little by explaining part of a potential that is really something else, and much
 import numpy as np
 
 from emgsort.numerics.compiled import inlined, inner
-from emgsort.numerics.waveforms import add_scaled
+from emgsort.numerics.waveforms import add_scaled, dot
 from emgsort_plugins.resolvers.beam.state import FINE, Bank, Pool, Rules, Trains, Window
 
 TAIL = 1.0  # Degrees of freedom per sample: the local variance is known about as well as it is measured.
 SHIFT_SD = 0.25  # Samples: the slope stands in for a shift only this far.
-
-
-@inner
-def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
-    """Return the sum of `short[i] * long[i + offset]` wherever both exist."""
-    first, stop = max(0, -offset), min(short.size, long.size - offset)
-    total = np.float32(0)
-    if first < stop:
-        left, right = long[first + offset : stop + offset], short[first:stop]
-        for i in range(right.size):
-            total += left[i] * right[i]
-    return float(total)
 
 
 @inlined
@@ -180,25 +168,6 @@ def _fit_weights(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
             cost += ((weights[index] - (index == 0)) / sd) ** 2 / 2 + np.log(sd)
             row += 1
     return cost
-
-
-@inner
-def correlate(trains: Trains, bank: Bank, window: Window, unit: int, start: int, rules: Rules) -> None:
-    """Fill a unit's row of `window.correlation`. `start` is the tick of a whole sample."""
-    out, channels = window.correlation[unit], rules.channels
-    for place in range(out.size):
-        out[place] = 0
-    first = first_sample(bank, unit, start)
-    origin = bank.reversed_fine.shape[2] - out.size - 5 * FINE
-    for channel in range(channels):
-        fine = bank.reversed_fine[unit, channel]
-        for n in range(0, bank.length[unit] + out.size // FINE, 4):  # Four samples at a time save three stores.
-            at, row = origin - FINE * n, (first + n) * channels + channel
-            x0, x1 = trains.residual[row], trains.residual[row + channels]
-            x2, x3 = trains.residual[row + 2 * channels], trains.residual[row + 3 * channels]
-            t0, t1, t2, t3 = fine[at:], fine[at - FINE :], fine[at - 2 * FINE :], fine[at - 3 * FINE :]
-            for place in range(out.size):
-                out[place] += x0 * t0[place] + x1 * t1[place] + x2 * t2[place] + x3 * t3[place]
 
 
 @inner

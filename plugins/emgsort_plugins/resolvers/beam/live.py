@@ -13,7 +13,8 @@ from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_wind
 from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
 from emgsort_plugins.resolvers.beam.tables import (
     REACH_S,
-    make_bank,
+    complete,
+    make_banks,
     make_firing,
     make_trains,
     read_train,
@@ -112,7 +113,7 @@ class BeamFollower:
             units, recent, np.full(recent.valid.size, noise[-1]), recent.valid, self._padding, rules
         )
         self._firing = make_firing(units, recent, self._padding, self._regularity)
-        self._bank = make_bank(units, spreads, 0.0, rules)
+        self._bank = complete(make_banks(units, spreads, np.zeros(1), rules)[0], rules)
         self._window, self._pool = new_window(self._bank, rules), new_pool(rules)
         subtract_stored(self._trains, self._bank, 0, self._trains.changed.size, rules)
 

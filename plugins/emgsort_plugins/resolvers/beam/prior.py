@@ -3,23 +3,17 @@
 import numpy as np
 
 from emgsort.numerics.compiled import inner
-from emgsort_plugins.resolvers.beam.state import EMPTY, Firing, Pool, Rules, Trains, Window
+from emgsort_plugins.resolvers.beam.state import EMPTY, Firing, Pool, Rules, Window
 
 
 @inner
-def find_neighbours(trains: Trains, firing: Firing, window: Window, centre: int, rules: Rules) -> None:
-    """Note each unit's last discharge before `centre` and its first one after."""
+def neighbour(ticks: np.ndarray, centre: int, step: int, firing: Firing, rules: Rules) -> int:
+    """Return a unit's last discharge before `centre` (`step` -1), or its first one after (1), given its slots."""
     slot, reach = centre // rules.refractory_ticks, firing.reach_ticks // rules.refractory_ticks
-    for unit in range(window.prior.size):
-        for side in range(2):
-            step = 2 * side - 1
-            window.neighbours[unit, side] = centre + step * 100 * firing.reach_ticks
-            stop = min(slot + reach, trains.changed.size) if side else max(slot - reach, -1)
-            for other in range(slot, stop, step):
-                tick = trains.tick[unit, other]
-                if tick != EMPTY and (tick - centre) * step > 0:
-                    window.neighbours[unit, side] = tick
-                    break
+    for other in range(slot, min(max(slot + step * reach, -1), ticks.size), step):
+        if ticks[other] != EMPTY and (ticks[other] - centre) * step > 0:
+            return ticks[other]
+    return centre + step * 100 * firing.reach_ticks
 
 
 @inner

@@ -117,6 +117,9 @@ def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float)
     """For each unit, find the best place to add a discharge, and the best one away from that."""
     row, places = window.row, window.row.size
     for unit in range(window.prior.size):
+        window.move_gain[2 * unit] = window.move_gain[2 * unit + 1] = -np.inf
+        if not window.ready[unit]:
+            continue
         source = window.correlation[unit]
         for place in range(places):
             row[place] = source[place]
@@ -126,7 +129,6 @@ def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float)
             for place in range(places):
                 row[place] -= size * overlap[place]
         energy, stiffness = bank.overlap[unit, unit, places], window.stiffness[unit]
-        window.move_gain[2 * unit + 1] = -np.inf
         for move in range(2 * unit, 2 * unit + 2):
             best = _peak(row)
             size = _amplitude(row[best], energy, stiffness)

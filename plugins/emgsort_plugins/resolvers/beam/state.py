@@ -8,9 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgsort.numerics.waveforms import HALF_TAPS
+
 FINE = 4
 MAX_DEPTH = 7  # Discharges that one window may hold.
 N_SHAPES = 5  # Template, its slope, and three modes of variation.
+GROUP = 8  # Floats that one vector instruction takes.
 EMPTY = -(2**62)
 
 
@@ -30,13 +33,15 @@ class Bank(NamedTuple):
     """The units' waveforms during one block of the signal."""
 
     shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples): delayed by each fraction of a sample
-    reversed_fine: np.ndarray  # (units, channels, ticks): each template backwards, between a window of zeros
+    by_channel: np.ndarray  # (units, channels, samples in whole groups): the templates
     n_shapes: np.ndarray  # (units,)
     length: np.ndarray  # (units,) samples
     anchor: np.ndarray  # (units,) samples
+    reach: int  # The largest anchor.
     variance: np.ndarray  # (units, samples): what a discharge adds to the noise
     amplitude_sd: np.ndarray  # (units,)
     overlap: np.ndarray  # (units, units, lags): product of one template with another that many ticks later
+    taps: np.ndarray  # (FINE, taps): that interpolate each fraction of a sample
 
 
 class Firing(NamedTuple):
@@ -80,6 +85,10 @@ class Window(NamedTuple):
     """Room to work on one window."""
 
     correlation: np.ndarray  # (units, places): of each template with what the window has to explain
+    ready: np.ndarray  # (units,): whether a unit's correlation and prior are this window's, so that it may be tried
+    surroundings: np.ndarray  # (channels, samples): the residual, as far as any template reaches
+    coarse: np.ndarray  # (samples,): a correlation at whole samples...
+    between: np.ndarray  # (samples,): ...and at one fraction
     row: np.ndarray  # (places,)
     stiffness: np.ndarray  # (units,): the amplitude prior, in units of energy
     prior: np.ndarray  # (units,): log prior of one discharge in mid-window
@@ -93,6 +102,10 @@ class Window(NamedTuple):
     system: np.ndarray  # (unknowns, unknowns + 1): normal equations
     weight: np.ndarray  # (1,): what one sample's evidence counts for
     former: np.ndarray  # (2, MAX_DEPTH): log odds of the discharges that the window had, and if they are of this run
+
+
+def in_groups(count: int) -> int:
+    return -(-count // GROUP) * GROUP
 
 
 def new_pool(rules: Rules) -> Pool:
@@ -110,9 +123,14 @@ def new_pool(rules: Rules) -> Pool:
 def new_window(bank: Bank, rules: Rules) -> Window:
     units, places = len(bank.length), 2 * rules.half_window_ticks
     span = 2 * int(bank.length.max()) + places // FINE + 8 * rules.cell_samples
-    unknowns = MAX_DEPTH * N_SHAPES
+    unknowns, coarse = MAX_DEPTH * N_SHAPES, in_groups(places // FINE) + 2 * HALF_TAPS
+    tail = int(np.max(bank.length - bank.anchor)) + GROUP
     return Window(
         correlation=np.zeros((units, places), np.float32),
+        ready=np.zeros(units, bool),
+        surroundings=np.zeros((rules.channels, bank.reach + coarse + tail), np.float32),
+        coarse=np.zeros(coarse, np.float32),
+        between=np.zeros(coarse - 2 * HALF_TAPS, np.float32),
         row=np.zeros(places, np.float32),
         stiffness=np.zeros(units),
         prior=np.zeros(units),

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from emgsort.numerics.compiled import inner, kernel, whole
+from emgsort.numerics.compiled import inlined, inner, kernel, whole
+from emgsort.numerics.waveforms import dot
+from emgsort_plugins.resolvers.beam.correlation import correlate, load_surroundings
 from emgsort_plugins.resolvers.beam.likelihood import (
     add_variance,
     add_waveform,
-    correlate,
-    dot,
     log_likelihood,
     worst_misfit,
 )
-from emgsort_plugins.resolvers.beam.prior import find_neighbours, log_insertion, log_prior
+from emgsort_plugins.resolvers.beam.prior import log_insertion, log_prior, neighbour
 from emgsort_plugins.resolvers.beam.search import (
     PATIENCE,
     SLACK,
@@ -42,6 +42,8 @@ SEARCH_TEMPER, SEARCH_MISFIT = 2.0, 0.02
 # The likelihood is divided by a temper. Whitened noise is nearly independent from sample to sample,
 # while a large potential's misfit is not, and would otherwise pay for patching it with small units.
 QUIET_TEMPER, LOUD_TEMPER = 1.3, 2.5
+# A unit is tried only if its energy is at most this many times what there is to explain:
+PARTLY_SEEN, CANCELLED = 3.0, 8.0  # as an addition to a settled window, and in a search.
 LOUD = 10.0  # The power, over the noise, from which misfit matters as much as noise.
 
 
@@ -81,10 +83,19 @@ def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int
 
 
 @inner
-def _prepare(
-    trains: Trains, bank: Bank, firing: Firing, window: Window, start: int, rules: Rules
-) -> tuple[float, float]:
-    """Compute the correlations and priors. Return the search's noise variance, and a perfect fit's score."""
+def _excess(trains: Trains, start: int, rules: Rules) -> float:
+    """Return the most energy that potentials may have in and beside a window, beyond the noise."""
+    first, stop = (start - rules.half_window_ticks // 2) // FINE, (start + 5 * rules.half_window_ticks // 2) // FINE
+    around = trains.residual[first * rules.channels : stop * rules.channels]
+    level = np.inf
+    for cell in range(first // rules.cell_samples, stop // rules.cell_samples):
+        level = min(level, trains.variance[cell])
+    return max(dot(around, around, whole(0)) - level * around.size, 0.0) + 2 * level * np.sqrt(around.size)
+
+
+@inner
+def _prepare(trains: Trains, bank: Bank, window: Window, start: int, rules: Rules) -> tuple[float, float]:
+    """Start on a window. Return the search's noise variance, and a perfect fit's score."""
     places, centre = window.row.size, start + rules.half_window_ticks
     inside = trains.residual[start // FINE * rules.channels : (start + places) // FINE * rules.channels]
     level = trains.variance[centre // FINE // rules.cell_samples]
@@ -92,13 +103,26 @@ def _prepare(
     noise = SEARCH_TEMPER * (level + SEARCH_MISFIT * energy / inside.size)
     loud = energy / (energy + LOUD * level * inside.size)
     window.weight[0] = 1 / (QUIET_TEMPER + loud * (LOUD_TEMPER - QUIET_TEMPER))
-    find_neighbours(trains, firing, window, centre, rules)
+    load_surroundings(trains, bank, window, start, rules)
     for unit in range(bank.length.size):
-        before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
-        window.prior[unit] = log_insertion(firing, unit, before, centre, after)
-        window.stiffness[unit] = noise / bank.amplitude_sd[unit] ** 2
-        correlate(trains, bank, window, unit, start, rules)
+        window.ready[unit], window.stiffness[unit] = False, noise / bank.amplitude_sd[unit] ** 2
     return noise, energy / (2 * noise) - inside.size * level / (2 * noise)
+
+
+@inner
+def _make_ready(
+    trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, energy: float, rules: Rules
+) -> None:
+    """Compute the correlations and priors of the units that the window held, and of those up to this energy."""
+    centre, places = start + rules.half_window_ticks, window.row.size
+    for unit in range(bank.length.size):
+        wanted = bank.overlap[unit, unit, places] <= energy or holds(pool, whole(1), unit, whole(0), places) >= 0
+        if wanted and not window.ready[unit]:
+            for side in range(2):
+                window.neighbours[unit, side] = neighbour(trains.tick[unit], centre, 2 * side - 1, firing, rules)
+            before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
+            window.prior[unit], window.ready[unit] = log_insertion(firing, unit, before, centre, after), True
+            correlate(bank, window, unit)
 
 
 @inner
@@ -148,18 +172,25 @@ def _settled(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules)
     return window.move_gain[_highest(window.move_gain, window.move_gain.size)] < -1
 
 
-@inner
+@inlined
 def _choose(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
 ) -> tuple[int, int]:
-    """Score the likeliest rivals in full. Return the best one's row and the number of rows (0 if settled)."""
-    noise, ceiling = _prepare(trains, bank, firing, window, start, rules)
+    """Take out a window's discharges and score its likeliest rivals in full.
+
+    Return the best one's row and the number of rows (0 if settled).
+    """
+    unexplained = _excess(trains, start, rules)
+    _take_out(trains, bank, window, pool, start, rules)
+    noise, ceiling = _prepare(trains, bank, window, start, rules)
+    _make_ready(trains, bank, firing, window, pool, start, PARTLY_SEEN * unexplained, rules)
     pool.size[0], pool.score[0], pool.rough[0] = 0, 0.0, -np.inf
     polish(bank, window, pool, whole(1), noise)
     leader = pool.rough[1]
     _rescore(trains, bank, firing, window, pool, whole(1), start, rules)
     if _settled(bank, window, pool, noise, rules):
         return 1, 0
+    _make_ready(trains, bank, firing, window, pool, start, CANCELLED * _excess(trains, start, rules), rules)
     count = search(bank, window, pool, noise, ceiling, rules)
     leader = max(leader, pool.rough[_highest(pool.rough, count)], 0.0)
     for _ in range(RESCORED):
@@ -197,12 +228,11 @@ def _log_odds(pool: Pool, count: int, best: int, i: int, rules: Rules) -> float:
     return np.log(shared / other)
 
 
-@inner
+@inlined
 def _solve_window(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, rules: Rules
 ) -> bool:
     """Replace the window's discharges by the best explanation. Return whether it is a new one."""
-    _take_out(trains, bank, window, pool, start, rules)
     best, count = _choose(trains, bank, firing, window, pool, start, rules)
     unchanged = alike(pool, best, whole(1), rules.same_ticks)
     for i in range(pool.size[best]):

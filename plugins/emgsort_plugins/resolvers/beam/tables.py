@@ -1,17 +1,18 @@
 """Turn units into the resolver's arrays, and back."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import expit, logit
 
 from emgsort.numerics.firing import RATIO_STEP, RATIOS, USUAL_INTERVAL_S, interval_density, typical_intervals
 from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.templates import Variability
-from emgsort.numerics.waveforms import cut, slope
+from emgsort.numerics.waveforms import PHASES, TAPS, cut, slope
 from emgsort.stages import Signal, Unit
-from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, N_SHAPES, Bank, Firing, Rules, Trains
+from emgsort_plugins.resolvers.beam.correlation import fill_overlaps
+from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, GROUP, N_SHAPES, Bank, Firing, Rules, Trains, new_window
 
 STEP_S = 0.1
 REACH_S = 0.6  # Neighbours further away than this say nothing.
@@ -26,46 +27,43 @@ def window_centres(power: np.ndarray, rate_hz: float) -> np.ndarray:
     return peaks[np.argsort(-power[peaks], kind="stable")]
 
 
-def make_bank(units: Sequence[Unit], spreads: Sequence[Variability], time_s: float, rules: Rules) -> Bank:
+def make_banks(units: Sequence[Unit], spreads: Sequence[Variability], times_s: np.ndarray, rules: Rules) -> list[Bank]:
+    """Return the units' waveforms at each time. `complete` must follow."""
     length = np.array([len(unit.template) + 2 * MARGIN for unit in units])
-    shapes = np.zeros((len(units), FINE, N_SHAPES, length.max(), rules.channels), np.float32)
+    shapes = np.zeros((times_s.size, len(units), FINE, N_SHAPES, length.max(), rules.channels), np.float32)
     variance = np.zeros((len(units), length.max()))
-    starts = -MARGIN - np.arange(FINE) / FINE
     for k, (unit, spread) in enumerate(zip(units, spreads, strict=True)):
-        template = unit.templates_at(np.array([time_s]))[0]
-        waves = np.concatenate([template, slope(template), *spread.modes], axis=1)
-        delayed = cut(waves, starts, length[k]).reshape(FINE, length[k], -1, rules.channels)
-        shapes[k, :, : delayed.shape[2], : length[k]] = delayed.swapaxes(1, 2)
+        templates = np.concatenate(unit.templates_at(times_s), axis=1)
+        waves = np.concatenate([templates, slope(templates), *spread.modes], axis=1)
+        delayed = cut(waves, -MARGIN - np.arange(FINE) / FINE, length[k]).reshape(FINE, length[k], -1, rules.channels)
+        own, slopes, modes = np.split(delayed.transpose(2, 0, 1, 3), [times_s.size, 2 * times_s.size])
+        filled = shapes[:, k, :, :, : length[k]]
+        filled[:, :, 0], filled[:, :, 1], filled[:, :, 2 : 2 + len(modes)] = own, slopes, modes.swapaxes(0, 1)
         variance[k, MARGIN : length[k] - MARGIN] = spread.variance
+    by_channel = np.zeros((times_s.size, len(units), rules.channels, length.max() + GROUP), np.float32)
+    by_channel[..., :-GROUP] = shapes[:, :, 0, 0].swapaxes(2, 3)
     anchor = np.array([unit.anchor + MARGIN for unit in units])
-    return Bank(
-        shapes=shapes.reshape(len(units), FINE, N_SHAPES, -1),
-        reversed_fine=_reversed_fine(shapes[:, :, 0], 2 * rules.half_window_ticks + 4 * FINE),
+    bank = partial(
+        Bank,
         n_shapes=np.array([2 + len(spread.modes) for spread in spreads]),
         length=length,
         anchor=anchor,
+        reach=int(anchor.max()),
         variance=variance,
         amplitude_sd=np.array([spread.amplitude_sd for spread in spreads]),
-        overlap=overlaps(shapes[:, 0, 0], anchor, 2 * rules.half_window_ticks),
+        taps=TAPS[:: PHASES // FINE].copy(),
     )
+    overlap = np.empty((times_s.size, len(units), len(units), 4 * rules.half_window_ticks), np.float32)
+    return [
+        bank(shapes=shapes[i].reshape(len(units), FINE, N_SHAPES, -1), by_channel=by_channel[i], overlap=overlap[i])
+        for i in range(times_s.size)
+    ]
 
 
-def _reversed_fine(delayed: np.ndarray, margin: int) -> np.ndarray:
-    """Interleave templates' delayed copies, (units, FINE, samples, channels), so that later ticks lie further on."""
-    units, _, _, channels = delayed.shape
-    backwards = delayed[:, :, ::-1].transpose(0, 3, 2, 1).reshape(units, channels, -1)
-    return np.pad(backwards, ((0, 0), (0, 0), (margin, margin)))
-
-
-def overlaps(templates: np.ndarray, anchor: np.ndarray, reach_ticks: int) -> np.ndarray:
-    """Return the product of every template with every other that fires up to `reach_ticks` later or earlier."""
-    size = next_fast_len(templates.shape[1] + int(np.ptp(anchor)) + reach_ticks // FINE + 1, real=True)
-    size = max(size, 2 * reach_ticks // FINE + 2)
-    spectra = rfft(templates, size, axis=1)
-    spectra *= np.exp(2j * np.pi * np.outer(anchor, np.arange(spectra.shape[1])) / size)[:, :, None]
-    cross = np.einsum("ifc,jfc->ijf", spectra, spectra.conj())
-    products = irfft(cross, FINE * size, axis=-1)
-    return FINE * np.concatenate([products[..., -reach_ticks:], products[..., :reach_ticks]], axis=-1)
+def complete(bank: Bank, rules: Rules) -> Bank:
+    """Fill in the overlaps, which the thread that uses a bank can do."""
+    fill_overlaps(bank, new_window(bank, rules._replace(half_window_ticks=2 * rules.half_window_ticks)))
+    return bank
 
 
 def make_firing(units: Sequence[Unit], signal: Signal, padding: int, regularity: bool) -> Firing:
