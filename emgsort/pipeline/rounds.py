@@ -14,7 +14,8 @@ from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
-SETTLED = 0.02  # The search ends with a round that adds no unit, and explains less than this of the residual.
+SETTLED = 0.05  # The search ends with a round that changes its standing by less than this share.
+SURE = 0.95
 
 
 @dataclass(frozen=True)
@@ -44,15 +45,17 @@ def run_plan(
             signal, units, known = adapt(plan, signal, units, known)
     try:
         for number in range(method.rounds):
-            before, units = units, _round(plan, signal, units, context, search=True)
-            settled = len(units) <= len(before) and _left(signal, units) > (1 - SETTLED) * _left(signal, before)
+            before, units = _standing(signal, units), _round(plan, signal, units, context, search=True)
+            settled = np.allclose(_standing(signal, units), before, rtol=SETTLED, atol=0)
             signal, units, known = adapt(plan, signal, units, known)
             progress((number + 1) / total)
             if settled:
                 break
         for number in range(method.rounds, total):
-            units = _round(plan, signal, units, replace(context, closing=True), search=False)
+            count, units = len(units), _round(plan, signal, units, replace(context, closing=True), search=False)
             progress((number + 1) / total)
+            if len(units) == count:
+                break
     except _NothingFound as reason:
         return _in_real_time(Outcome(signal, [], known, str(reason)))
     return _in_real_time(Outcome(signal, units, known))
@@ -80,8 +83,10 @@ def _require(count: int, otherwise: str) -> None:
         raise _NothingFound(otherwise)
 
 
-def _left(signal: Signal, units: list[Unit]) -> float:
-    return float(np.sum(np.square(subtract(signal, units), dtype=float)))
+def _standing(signal: Signal, units: list[Unit]) -> tuple[float, int]:
+    """Return the energy that is left, and the number of discharges that are not in doubt."""
+    left = float(np.square(subtract(signal, units)).sum(dtype=float))
+    return left, sum(int(np.sum(~(unit.probabilities < SURE))) for unit in units)
 
 
 def _in_real_time(outcome: Outcome) -> Outcome:

@@ -19,8 +19,8 @@ class Method:
     """A recipe for `emgsort.decompose`.
 
     The preprocessors run first. Each of `rounds` then segments, classifies, resolves and runs the
-    `refiners`, until one finds nothing new. Each of `closing_rounds` segments, resolves and runs
-    the `closing_refiners`, so that the discharges fit the final set of units.
+    `refiners`, until one changes little. Each of `closing_rounds` segments, resolves and runs the
+    `closing_refiners`, until one keeps the number of units, so that the discharges fit the final set.
 
     `time_scale` is how long potentials and intervals are beside those of human muscle. Stages see
     the signal stretched to the human scale, so this one number scales all their times and frequencies.
@@ -34,5 +34,5 @@ class Method:
     refiners: tuple[Step, ...] = ()
     rounds: int = parameter(1, "The most rounds that look for new units.", minimum=1, maximum=100)
     closing_refiners: tuple[Step, ...] = ()
-    closing_rounds: int = parameter(0, "Rounds with the units found.", minimum=0, maximum=100)
+    closing_rounds: int = parameter(0, "The most rounds with the units found.", minimum=0, maximum=100)
     time_scale: float = parameter(1.0, "Durations, beside human muscle's.", minimum=0.05, maximum=10)

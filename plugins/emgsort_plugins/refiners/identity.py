@@ -21,6 +21,7 @@ SHAPE_WEIGHT = 3.0  # Log odds for each factor of e from there, and more for sha
 REGULARITY_MARGIN = 0.4  # How far the log irregularity of a few dozen intervals strays by chance.
 HOPELESS = 8.0  # No likeness outweighs firing odds below minus this.
 ECHO_S = 0.03  # How late a satellite potential is looked for in a unit's own train.
+PAUSE_S = 0.8
 SAME_DISCHARGE_S = 0.0025
 
 

@@ -10,10 +10,12 @@ from emgsort.numerics.firing import crowding, locked_share
 from emgsort.numerics.noise import median
 from emgsort.numerics.waveforms import align, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.refiners.identity import ECHO_S, HOPELESS, exchange, firing_odds, joined, shape_odds
+from emgsort_plugins.refiners.identity import ECHO_S, HOPELESS, PAUSE_S, exchange, firing_odds, joined, shape_odds
 
 MAX_MISMATCH = 0.8
 HANDOVER_ODDS = 2.0
+DISTINCT = 0.9  # The mean probability from which a pause means that the unit was not there.
+MIN_BOUT = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +23,7 @@ class Merge:
     """Join units that look alike and do not fire close together, the likeliest pair first."""
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
-        kept = dict(enumerate(units))
+        kept = dict(enumerate(bout for unit in units for bout in _bouts(unit, units)))
         pairs = [(odds, i, j) for i, j in combinations(kept, 2) if (odds := _log_odds(kept[i], kept[j])) > 0]
         if not pairs:
             return list(units)
@@ -48,6 +50,30 @@ def _locked(first: Unit, second: Unit) -> bool:
     """Tell whether one is a satellite of the other, which would pass for its doublets."""
     fewer, more = sorted((first.times_s, second.times_s), key=len)
     return locked_share(more, fewer, ECHO_S)[0] > 0.3
+
+
+def _bouts(unit: Unit, units: Sequence[Unit]) -> list[Unit]:
+    """Part a train at its longest pause, if one side has a likelier sequel or past than the other side.
+
+    Drift does that: a new template takes a unit over, and the stale one later picks up a stranger.
+    """
+    intervals = np.diff(unit.times_s)
+    if intervals.max(initial=0) < PAUSE_S or np.mean(unit.probabilities) < DISTINCT:
+        return [unit]
+    late = unit.times_s > unit.times_s[np.argmax(intervals)]
+    sides = [unit.select(~late), unit.select(late)]
+    rival = max(
+        (_log_odds(side, other) for side in sides for other in units if other is not unit and _meet(side, other)),
+        default=0.0,
+    )
+    return sides if rival > max(_log_odds(*sides), 0) + HANDOVER_ODDS else [unit]
+
+
+def _meet(first: Unit, second: Unit) -> bool:
+    return (
+        min(first.times_s.size, second.times_s.size) >= MIN_BOUT
+        and crowding(first.times_s, second.times_s, 0.03)[1] > 0
+    )
 
 
 def _log_odds(first: Unit, second: Unit) -> float:

@@ -9,11 +9,10 @@ from emgsort.numerics.noise import median, samples
 from emgsort.numerics.templates import misfits, reframed
 from emgsort.numerics.waveforms import align, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.refiners.identity import ALIKE, exchange, joined
+from emgsort_plugins.refiners.identity import ALIKE, PAUSE_S, exchange, joined
 
 HALF_MS = 4.0
 RUN = 8  # Discharges that show the shape on one side of a break.
-PAUSE_S = 0.8
 STEP = 5.0  # A change of shape this many times the usual one is a break.
 PAUSE_COST = 1.5  # Costs are logs of a mismatch.
 LOOSE_END_COST = np.log(2 * ALIKE) + PAUSE_COST
@@ -59,8 +58,8 @@ def _link(before: tuple[np.ndarray, float] | None, after: tuple[np.ndarray, floa
     if before is None or after is None:
         return LOOSE_END_COST, 0.0
     delay, mismatch = align(before[0], after[0])
-    cost = np.log(max(mismatch, 0.005)) + PAUSE_COST * (after[1] - before[1] > PAUSE_S)
-    return cost, delay
+    pause = (after[1] - before[1]) / PAUSE_S
+    return np.log(max(mismatch, 0.005)) + (PAUSE_COST + np.log(pause) if pause > 1 else 0.0), delay
 
 
 @dataclass(frozen=True, kw_only=True)

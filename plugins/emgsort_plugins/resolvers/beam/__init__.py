@@ -32,7 +32,9 @@ SETTLED_ODDS = 6.0  # While units are still sought, a discharge with these log o
 class Beam:
     """Resolve overlaps window by window, and give each discharge a probability from its rivals."""
 
-    width: int = parameter(6, "Explanations kept at each depth of the search.", minimum=1, maximum=200)
+    width: int = parameter(
+        6, "Explanations kept at each depth; half as many while units are sought.", minimum=1, maximum=200
+    )
     regularity: bool = parameter(True, "Whether a unit's own interval statistics serve as a prior.")
 
     def resolve(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
@@ -79,6 +81,6 @@ class Beam:
             half_window_ticks=FINE * samples(HALF_WINDOW_MS, signal.rate_hz),
             refractory_ticks=FINE * samples(REFRACTORY_MS, signal.rate_hz),
             same_ticks=samples(0.5, FINE * signal.rate_hz),
-            beam_width=self.width,
+            beam_width=self.width if closing else (self.width + 1) // 2,
             settled_odds=np.inf if closing else SETTLED_ODDS,
         )
