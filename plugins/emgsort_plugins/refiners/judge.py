@@ -109,7 +109,7 @@ class Judge:
         """Return what speaks against a unit, or nothing."""
         # One neuron's close pairs grow with its irregularity, to those of chance for a Poisson train.
         usual_crowding = np.clip(1.15 * (evidence.irregularity - 0.15), 0.17, 0.75)
-        if self.regularity and evidence.crowding > usual_crowding + 0.25:
+        if self.regularity and evidence.crowding > 1.5 * usual_crowding + 0.17:
             return "too many short intervals: probably a mixture of units"
         if not (self.regularity and evidence.irregularity < REGULAR and unit.times_s.size >= 8):
             # Without a rhythm to vouch for it, a unit has only its shape.

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy.special import logit
 
-from emgsort.numerics.firing import locked_share
+from emgsort.numerics.firing import LOCKED_WITHIN_S, locked_share
 from emgsort.numerics.waveforms import align
 from emgsort.stages import Activity, Context, Signal, Unit
 
@@ -16,6 +17,7 @@ CAP = 10.0  # No one discharge is surer than this, in log odds.
 TWIN = 0.1  # The mismatch below which two templates compete for the same potentials.
 LOCK_S = 0.006  # A piece this close fits into the larger unit's template.
 LOCK_SHARE = 0.4
+NEARLY_ALWAYS = 0.7
 
 
 def evidence(unit: Unit) -> float:
@@ -32,7 +34,7 @@ class Prune:
         kept: list[Unit] = []
         for unit in sorted(_worthy(units), key=lambda unit: -float(np.sum(unit.template**2))):
             if not any(_is_piece(unit, other) for other in kept):
-                kept.append(unit)
+                kept.append(reduce(_without_pieces_of, kept, unit))
         return kept
 
 
@@ -53,3 +55,12 @@ def _alike(first: Unit, second: Unit) -> bool:
 
 def _is_piece(unit: Unit, larger: Unit) -> bool:
     return locked_share(larger.times_s, unit.times_s, LOCK_S)[0] > LOCK_SHARE
+
+
+def _without_pieces_of(unit: Unit, larger: Unit) -> Unit:
+    """Drop a unit's discharges that nearly always come with a larger unit's: they belong in that one's template."""
+    share, lag_s = locked_share(unit.times_s, larger.times_s, LOCK_S)
+    if share < NEARLY_ALWAYS:
+        return unit
+    first, stop = np.searchsorted(larger.times_s - lag_s, unit.times_s + np.array([[-1], [1]]) * LOCKED_WITHIN_S)
+    return unit.select(first == stop)

@@ -96,3 +96,22 @@ def test_swapped_halves_are_relinked():
 def test_of_two_duplicates_that_take_each_other_s_evidence_one_survives():
     duplicates = [unit(train(0)[i::2], probability=0.5) for i in range(2)]
     assert len(refine(Prune(), duplicates, duplicates)) == 1
+
+
+def test_a_stale_template_gives_its_early_train_to_the_one_that_took_over():
+    own, stranger = train(0), train(1)[-20:]
+    given = [unit(np.append(own[own < 4], stranger)), unit(own[own >= 4], 0.95 * SHAPES[0])]
+    assert sizes(refine(Merge(), given, given)) == [20, own.size]
+
+
+def test_a_unit_does_not_stand_in_for_part_of_a_larger_one_s_potential():
+    brief_s = train(1)[:20]
+    given = [unit(brief_s), unit(np.append(train(0), brief_s + 0.001), 1)]
+    assert sizes(refine(Prune(), given, given)) == pytest.approx([20, train(0).size], abs=1)
+
+
+def test_irregular_single_units_are_not_taken_for_mixtures():
+    for seed in range(30):
+        times_s = np.cumsum(0.003 + np.random.default_rng(seed).gamma(0.6**-2, 0.09 * 0.6**2, 100))
+        units = [unit(times_s[times_s < 9.9])]
+        assert refine(Judge(), units, units)[0].accepted
