@@ -1,5 +1,6 @@
 """The resolver of `auto`: beam search, a robust likelihood and a firing prior."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -22,7 +23,8 @@ from emgsort_plugins.resolvers.beam.tables import (
     window_centres,
 )
 
-BLOCK_S = 1.5  # Templates are constant within a block. Longer than the prior's reach: see `resolve`.
+BLOCK_S = 1.5  # Templates are constant within a block.
+MIN_BLOCK_S = 0.8  # Longer than the prior's reach: see `resolve`.
 HALF_WINDOW_MS = 3.0
 REFRACTORY_MS = 2.5
 SETTLED_ODDS = 6.0  # While units are still sought, a discharge with these log odds is not searched again.
@@ -53,7 +55,8 @@ class Beam:
         trains = make_trains(units, signal, noise, covered, padding, rules)
         firing = make_firing(units, signal, padding, self.regularity)
         centres = (peaks + padding) * FINE
-        n_blocks = max(1, int(signal.duration_s / BLOCK_S))
+        # Multiples of four keep two threads busy throughout.
+        n_blocks = max(min(4 * math.ceil(signal.duration_s / BLOCK_S / 4), int(signal.duration_s / MIN_BLOCK_S)), 1)
         edges = np.linspace(0, trains.changed.size, n_blocks + 1).astype(int)
         banks = make_banks(units, spreads, (np.arange(n_blocks) + 0.5) * signal.duration_s / n_blocks, rules)
         for block, bank in enumerate(banks):
