@@ -1,0 +1,176 @@
+"""Measure the figures of docs/speed.md, each ratio within one run. Needs the extra `peers`, and a Unix.
+
+python tests/benchmarks/speed.py [PART ...] [--folder FOLDER] [--keep FOLDER]
+"""
+
+import argparse
+import contextlib
+import io
+import logging
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+import emgsort
+from emgsort.data.annotations import read_trains
+from emgsort.simulate import Scenario, simulate
+from emgsort.stream import Stream
+from emgsort.study.benchmark import folder_cases, run_case, total
+
+DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+CHUNK_S, LEARNT_S = 0.02, 10
+
+
+def timed(function, *arguments, **options):
+    started = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - started
+
+
+def command(*arguments, **variables):
+    """Run emgsort in a process of its own. Return its wall time and its peak resident memory in MB."""
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
+    started = time.perf_counter()
+    # A process inherits its parent's peak, so a small one stands between.
+    measure = (
+        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    line = [sys.executable, "-c", measure, sys.executable, "-m", "emgsort", *map(str, arguments)]
+    process = subprocess.run(line, env=environment | variables, capture_output=True, text=True)
+    if process.returncode:
+        sys.exit(process.stderr)
+    return time.perf_counter() - started, int(process.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def for_neurons(path, scratch):
+    """Return a record's EMG as a saved SpikeInterface recording with a dummy probe."""
+    from spikeinterface.core import NumpyRecording
+
+    from emgsort.pipeline.selection import select
+
+    channels = select(emgsort.read(path), None, None).emg[0]
+    recording = NumpyRecording(np.column_stack([one.values() for one in channels]).astype("f4"), channels[0].rate_hz)
+    recording.set_dummy_probe_from_locations(np.column_stack([np.zeros(len(channels)), 20 * np.arange(len(channels))]))
+    with contextlib.redirect_stdout(io.StringIO()):
+        return recording.save(folder=scratch / "recording", overwrite=True, progress_bar=False)
+
+
+def run_peer(name, recording, scratch):
+    from spikeinterface.sorters import run_sorter
+
+    band = {"freq_min": 500, "freq_max": min(5000, 0.45 * recording.sampling_frequency)}
+    options = {
+        "tridesclous2": {"peak_sign": "both", "job_kwargs": {"n_jobs": 1, "progress_bar": False}},
+        "mountainsort5": {"detect_sign": 0, "detect_threshold": 4.5},
+    }[name]
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+        return run_sorter(name, recording, scratch / name, remove_existing_folder=True, **band, **options)
+
+
+def peers(folder, scratch):
+    cases = folder_cases(folder)
+    emgsort.decompose(cases[0].source)
+    warm = set()
+    times_s, scores = {"tridesclous2": 0.0, "mountainsort5": 0.0}, {1: [], 2: []}
+    for case in cases:  # In turn on each record, so that a busy spell of the machine slows all alike.
+        recording = for_neurons(case.source, scratch)
+        for name in times_s:
+            if (kind := (name, recording.get_num_channels())) not in warm:  # Compilation is not timed.
+                warm.add(kind)
+                run_peer(name, recording, scratch)
+            times_s[name] += timed(run_peer, name, recording, scratch)
+        for jobs, found in scores.items():
+            found.append(run_case(case, jobs=jobs)[0])
+    one, two = total(scores[1]), total(scores[2])
+    print(f"emgsort: {two.time_s:.1f} s, {two.duration_s / two.time_s:.1f} times real time, A {two.accuracy:.2%}")
+    for name, time_s in times_s.items():
+        print(f"{name}: {time_s:.1f} s, {time_s / two.time_s:.2f} times ours")
+    print(f"One thread: {one.time_s:.1f} s, {one.time_s / two.time_s:.2f} times as long as two")
+
+
+def threads(folder, scratch):
+    from threadpoolctl import threadpool_limits
+
+    from emgsort.numerics.threads import in_threads
+
+    dense = simulate(Scenario(units=20, channels=4, background_units=40, duration_s=20), seed=1).recording
+    matrix = np.ones((400, 400))
+    work = {
+        "20 units on 4 channels": lambda jobs: emgsort.decompose(dense, jobs=jobs),
+        "matrix products, the machine's best": lambda jobs: in_threads(lambda _: matrix @ matrix, range(400), jobs),
+    }
+    for name, function in work.items():
+        with threadpool_limits(1):
+            one_s, two_s = np.min([[timed(function, jobs) for jobs in (1, 2)] for _ in range(3)], axis=0)
+        print(f"Two threads against one, {name}: {one_s / two_s:.2f} times")
+
+
+def start(folder, scratch):
+    arguments = "decompose", folder_cases(folder)[0].source, "-o", scratch / "start", "--overwrite"
+    with tempfile.TemporaryDirectory() as cache:
+        first_s, *warm_s = (command(*arguments, NUMBA_CACHE_DIR=cache)[0] for _ in range(6))
+    print(f"emgsort decompose {arguments[1].name}: {first_s:.1f} s with compilation, then {np.median(warm_s):.2f} s")
+
+
+def long_record(scratch, minutes, channels=1, rate_hz=10_000):
+    record = scratch / f"long-{minutes}-{channels}"
+    if not record.with_suffix(".truth.csv").exists():
+        command("simulate", "-o", record, "--duration", 60 * minutes, "--channels", channels, "--rate", rate_hz)
+    time_s, memory_mb = command("decompose", record.with_suffix(".hea"), "-o", scratch / "out", "--overwrite")
+    result = emgsort.load(scratch / "out" / record.name)
+    accuracy = emgsort.compare(result.spike_times, read_trains(record.with_suffix(".truth.csv"))).accuracy
+    print(
+        f"{minutes} min, {channels} x {rate_hz} Hz: {time_s:.0f} s, {memory_mb:.0f} MB, A {accuracy:.2%}, "
+        f"{len(result.accepted_units)} of {len(result.units)} units accepted"
+    )
+    return time_s
+
+
+def long(folder, scratch):
+    short_s, long_s = (long_record(scratch, minutes) for minutes in (6, 60))
+    print(f"60 minutes against 6: {long_s / short_s:.1f} times")
+
+
+def wide(folder, scratch):
+    long_record(scratch, 10, channels=9, rate_hz=50_000)
+
+
+def stream(folder, scratch):
+    simulation = simulate(Scenario(units=10, duration_s=LEARNT_S + 30), seed=0)
+    live, size = Stream(emgsort.decompose(simulation.recording, stop_s=LEARNT_S)), round(CHUNK_S * 10_000)
+    rest, found, latest_s = simulation.traces[LEARNT_S * 10_000 :], [], 0.0
+    started = time.process_time()
+    for first in range(0, len(rest), size):
+        latest_s = max(latest_s, (first + size) / 10_000 - live.final_s)
+        found += live.push(rest[first : first + size])
+    load = (time.process_time() - started) / (len(rest) / 10_000)
+    found += live.finish()
+    trains = {unit: np.array([one.time_s for one in found if one.unit == unit]) for unit in {one.unit for one in found}}
+    reference = {unit: train[train > LEARNT_S] - LEARNT_S for unit, train in simulation.reference.items()}
+    offline = emgsort.decompose(rest, sampling_rate=10_000).spike_times
+    live_a, offline_a = (emgsort.compare(one, reference).accuracy for one in (trains, offline))
+    print(f"Stream: final within {1000 * latest_s:.0f} ms, {load:.2f} cores, A {live_a:.2%}; offline {offline_a:.2%}")
+
+
+def main():
+    parts = {part.__name__: part for part in (peers, threads, start, stream, long, wide)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; by default all")
+    parser.add_argument("--folder", type=Path, default=DATA / "benchmark", help="records with references")
+    parser.add_argument("--keep", type=Path, help="where long simulations and results stay for another run")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in arguments.parts or parts:
+            parts[name](arguments.folder, arguments.keep or Path(scratch))
+
+
+if __name__ == "__main__":
+    main()
