@@ -58,7 +58,7 @@ def for_neurons(path, scratch):
     channels = select(emgsort.read(path), None, None).emg[0]
     recording = NumpyRecording(np.column_stack([one.values() for one in channels]).astype("f4"), channels[0].rate_hz)
     recording.set_dummy_probe_from_locations(np.column_stack([np.zeros(len(channels)), 20 * np.arange(len(channels))]))
-    with contextlib.redirect_stdout(io.StringIO()):
+    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
         return recording.save(folder=scratch / "recording", overwrite=True, progress_bar=False)
 
 
