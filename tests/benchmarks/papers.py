@@ -51,8 +51,12 @@ def print_accuracy(label, simulations, method, settings):
 
 
 def tabu():
-    for segments in (1, 2):
-        print_accuracy(f"tabu, {segments} segment(s)", ge_signals(), "tabu", {"tabu.segments": segments})
+    for signals in (ge_signals(), ge_signals(synchrony=1, interval_cv=0.1)):
+        gaps_s = [np.diff(np.sort(np.concatenate([[-1, 99], *one.trains.values()]))) for one in signals]
+        overlapped = np.concatenate([np.minimum(gaps[1:], gaps[:-1]) < 0.005 for gaps in gaps_s])
+        print(f"{overlapped.mean():.0%} of the discharges lie within 5 ms of another:")
+        for segments in (1, 2):
+            print_accuracy(f"  tabu, {segments} segment(s)", signals, "tabu", {"tabu.segments": segments})
 
 
 def mcmc():
@@ -131,12 +135,26 @@ def ramp():
         print(f"{1 - right / given:.1%} of the {given} assigned are wrong")
 
 
+def yardsticks(folder):
+    """Print A on a folder's first record, for one set of templates and each resolver that knows no rhythm."""
+    case = folder_cases(folder)[0]
+    for resolver in ("peel-off", "branch-and-bound", "belief-gaussian", "belief-discrete"):
+        options = {"method": "belief-gaussian", "settings": {"method.resolver": resolver}, "jobs": 1}
+        emgsort.decompose(case.source, stop_s=2, **options)
+        (score, result), time_s = timed(partial(run_case, case, **options))
+        proven = result.units[0].quality.get("proven_share")
+        print(
+            f"{case.name}, {resolver}: A {score.accuracy:.1%} in {time_s:.1f} s",
+            f"{proven:.0%} proven" if proven else "",
+        )
+
+
 def records(folder, methods):
     """Print a row for each method: A in all and by family of records, good and spurious units, and speed."""
     cases = folder_cases(folder)
     for method in methods:
         emgsort.decompose(cases[0].source, method, stop_s=2, jobs=1)  # Compile and load.
-        runs = [timed(lambda case=case, method=method: run_case(case, method=method, jobs=1)[0]) for case in cases]
+        runs = [timed(lambda c=case, m=method: run_case(c, method=m, jobs=1)[0]) for case in cases]
         families = {}
         for score, _ in runs:
             families.setdefault(score.record.split("-")[0], []).append(score.accuracy)
@@ -151,15 +169,16 @@ def records(folder, methods):
 
 
 def main():
-    experiments = {function.__name__: function for function in (tabu, mcmc, belief, scaling, ramp, records)}
+    experiments = {function.__name__: function for function in (tabu, mcmc, belief, scaling, ramp, yardsticks, records)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiments", nargs="*", help=f"of {', '.join(experiments)}; all by default")
     parser.add_argument("--methods", default=METHODS, help="for records")
-    parser.add_argument("--folder", type=Path, default=DATA / "benchmark", help="for records")
+    parser.add_argument("--folder", type=Path, default=DATA / "benchmark", help="for yardsticks and records")
     arguments = parser.parse_args()
     if not set(arguments.experiments) <= experiments.keys():
         parser.error(f"choose experiments among {', '.join(experiments)}")
     experiments["records"] = partial(records, arguments.folder, arguments.methods.split(","))
+    experiments["yardsticks"] = partial(yardsticks, arguments.folder)
     logging.disable(logging.WARNING)
     for name in arguments.experiments or experiments:
         print(f"== {name}", flush=True)
