@@ -6,27 +6,44 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emgsort.numerics.firing import USUAL_INTERVAL_S, expected_rates_hz
+from emgsort.numerics.noise import median
+from emgsort.numerics.templates import misfits
+from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
 # Fitted by maximum likelihood to the accepted units of simulated recordings.
 SOFTENING = 0.62
 STRANGER_ODDS = 0.006
 STRANGER_POWER = 1.6
+# A fit is poor if it leaves this share of the template's energy, and this many times what the unit's others leave.
+POOR_SHARE, POOR_RATIO = 0.2, 5.0
+POOR_FACTOR = 20.0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Calibrate:
     """Soften each discharge's odds, and add a rival that no search lists: a look-alike from an unknown unit.
 
-    That rival matters where the unit was not due to fire.
+    That rival matters where the unit was not due to fire, and more where its template fits poorly.
+    A poor fit that is more likely the stranger's is removed.
     """
 
     regularity: bool = parameter(True, "Whether a discharge out of rhythm is more doubtful.")
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
-        return [replace(unit, probabilities=self._calibrated(unit)) for unit in units]
+        residual = subtract(signal, units)
+        return [
+            self._calibrated(unit, _fits_poorly(unit, residual, signal.rate_hz)) if unit.times_s.size else unit
+            for unit in units
+        ]
 
-    def _calibrated(self, unit: Unit) -> np.ndarray:
+    def _calibrated(self, unit: Unit, poor: np.ndarray) -> Unit:
         rivals = (1 / np.maximum(unit.probabilities, 1e-12) - 1) ** SOFTENING
         due = expected_rates_hz(unit.times_s) * USUAL_INTERVAL_S if self.regularity else 1.0
-        return 1 / (1 + rivals + STRANGER_ODDS / due**STRANGER_POWER)
+        stranger = STRANGER_ODDS * np.where(poor, POOR_FACTOR, 1) / due**STRANGER_POWER
+        return replace(unit, probabilities=1 / (1 + rivals + stranger)).select(~poor | (stranger < 1))
+
+
+def _fits_poorly(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray:
+    left = np.square(misfits(unit, residual, rate_hz)).sum(axis=(1, 2))
+    return left > max(POOR_SHARE * float(np.sum(unit.template**2)), POOR_RATIO * median(left))

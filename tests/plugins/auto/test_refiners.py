@@ -3,6 +3,7 @@ import pytest
 
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Context, Signal, Unit
+from emgsort_plugins.refiners.calibrate import Calibrate
 from emgsort_plugins.refiners.judge import Judge
 from emgsort_plugins.refiners.merge import Merge
 from emgsort_plugins.refiners.prune import Prune
@@ -115,3 +116,11 @@ def test_irregular_single_units_are_not_taken_for_mixtures():
         times_s = np.cumsum(0.003 + np.random.default_rng(seed).gamma(0.6**-2, 0.09 * 0.6**2, 100))
         units = [unit(times_s[times_s < 9.9])]
         assert refine(Judge(), units, units)[0].accepted
+
+
+def test_a_stranger_s_potential_is_removed_from_a_train_and_a_doublet_is_not():
+    own_s = train(0)
+    stranger, doublet_s = unit(own_s[[20]] + 0.04, 3 * SHAPES[1]), own_s[50] + 0.008
+    truth = unit(np.append(own_s, doublet_s))
+    [found] = refine(Calibrate(), [truth, stranger], [unit(np.append(truth.times_s, stranger.times_s))])
+    np.testing.assert_array_equal(found.times_s, truth.times_s)
