@@ -2,14 +2,13 @@
 
 A kernel cannot allocate: its caller hands it every array. It then counts no references, which
 would otherwise cost more than the arithmetic in small kernels that call each other.
-
-numba's cache notices a change only in a kernel's own file. After editing one that others call
-from another file, delete the `*.nbi` and `*.nbc` files.
 """
 
 import logging
+import zlib
 from collections.abc import Callable
 from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -31,7 +30,10 @@ whole = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: F) -> F:
-    """Compile a function on first use: cached on disk, and free of the GIL."""
+    """Compile a function on first use: cached on disk, and free of the GIL.
+
+    It may call kernels from its own folder and from this one.
+    """
     return _cached(function, _OPTIONS)
 
 
@@ -42,11 +44,19 @@ def allocating(function: F) -> F:
 
 def _cached(function: F, options: dict[str, Any]) -> F:
     """numba caches beside the source or, if that is read-only, in the user's cache folder. Both may be."""
+    # numba notices a change only in a kernel's own file, so an upgrade could leave it with stale callees.
+    folders = Path(function.__code__.co_filename).parent, Path(__file__).parent
+    function.__qualname__ += "".join(map(_checksum, folders))
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
     except RuntimeError:
         _warn_of_no_cache()
         return cast(F, numba.njit(**options)(function))
+
+
+@cache
+def _checksum(folder: Path) -> str:
+    return f"_{zlib.crc32(b''.join(path.read_bytes() for path in sorted(folder.glob('*.py')))):08x}"
 
 
 @cache

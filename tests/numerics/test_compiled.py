@@ -11,10 +11,11 @@ import pytest
 
 MODULE = """
 from emgsort.numerics.compiled import kernel
+from neighbour import FACTOR
 
 @kernel
 def twice(value):
-    return 2 * value
+    return FACTOR * value
 
 print(twice(21), sum(twice.stats.cache_hits.values()))
 """
@@ -23,6 +24,7 @@ print(twice(21), sum(twice.stats.cache_hits.values()))
 @pytest.fixture
 def run(tmp_path):
     (tmp_path / "installed.py").write_text(MODULE)
+    (tmp_path / "neighbour.py").write_text("FACTOR = 2")
     (tmp_path / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache")}
@@ -32,6 +34,12 @@ def run(tmp_path):
 
 def test_the_user_s_cache_folder_serves(run):
     assert [run().stdout, run().stdout] == ["42 0\n", "42 1\n"]
+
+
+def test_a_change_in_another_file_is_not_hidden_by_the_cache(run, tmp_path):
+    run()
+    (tmp_path / "neighbour.py").write_text("FACTOR = 3")
+    assert run().stdout == "63 0\n"
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only there does XDG_CACHE_HOME name the cache folder")
