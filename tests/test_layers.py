@@ -59,6 +59,13 @@ def test_built_in_plugins_import_only_the_public_parts():
     }
 
 
+def test_a_run_that_need_not_resample_does_not_load_scipy_signal(record, tmp_path):
+    """That import alone takes longer than decomposing ten seconds."""
+    arguments = ["decompose", str(record), "-o", str(tmp_path)]
+    check = f"import sys, emgsort.cli as cli; sys.exit(cli.main({arguments}) or 'scipy.signal' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", check], capture_output=True).returncode == 0
+
+
 @pytest.mark.parametrize("code", ["import emgsort", "import emgsort.cli as cli; cli.make_parser().format_help()"])
 def test_import_and_help_load_no_heavy_library(code):
     heavy = "{'numpy', 'scipy', 'numba', 'neo', 'matplotlib', 'spikeinterface', 'quantities'}"

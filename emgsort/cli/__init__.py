@@ -1,17 +1,31 @@
 """The command line. A command's module is imported only when it runs, so `--help` is quick."""
 
+import gc
 import io
 import os
 import signal
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 
 from emgsort.cli.arguments import make_parser
 from emgsort.cli.console import logging_to_stderr, say
 from emgsort.errors import InputError
 
 USER_ERROR = 2
+
+
+def _command(name: str) -> ModuleType:
+    """Import a command. What the libraries build is no garbage, and searching it would cost a tenth of a short run."""
+    if (module := f"emgsort.cli.{name}") in sys.modules:
+        return sys.modules[module]
+    gc.disable()
+    try:
+        return import_module(module)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -23,7 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     former = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with logging_to_stderr():
-            status: int = import_module(f"emgsort.cli.{arguments.command}").run(arguments)
+            status: int = _command(arguments.command).run(arguments)
             sys.stdout.flush()
             return status
     except InputError as error:

@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
-from scipy.signal import find_peaks
 
 from emgsort.numerics.compiled import kernel
 
@@ -46,9 +45,24 @@ def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.nd
     return out.reshape(power.shape)
 
 
+@kernel
+def _thin(places: np.ndarray, order: np.ndarray, distance: int, keep: np.ndarray) -> None:
+    for i in order:
+        if keep[i]:
+            for step in range(-1, 2, 2):
+                other = i + step
+                while 0 <= other < places.size and abs(places[other] - places[i]) < distance:
+                    keep[other] = False
+                    other += step
+
+
 def peaks_of(values: np.ndarray, distance: int) -> np.ndarray:
     """Return the places of the positive local maxima, less those within `distance` of a higher one that stays."""
-    return find_peaks(np.pad(values, 1), distance=distance)[0] - 1
+    padded = np.pad(values, 1)
+    places = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]) & (values > 0))
+    keep = np.ones(places.size, bool)
+    _thin(places, np.argsort(-values[places], kind="stable"), distance, keep)
+    return places[keep]
 
 
 def widened(mask: np.ndarray, margin: int) -> np.ndarray:

@@ -138,6 +138,12 @@ def slope(waves: np.ndarray) -> np.ndarray:
     return (after - before) * 4
 
 
+def tukey(size: int, share: float) -> np.ndarray:
+    """Return a symmetric taper that is flat but for `share` of its length, where it is a raised cosine."""
+    from_end = 1 - np.abs(np.linspace(-1, 1, size))
+    return np.sin(np.pi / 2 * np.minimum(from_end / share, 1)) ** 2
+
+
 def reframe(waves: np.ndarray, first: int, length: int) -> np.ndarray:
     """Return `length` samples from `first` along the second-last axis, with zeros beyond the ends."""
     out = np.zeros((*waves.shape[:-2], length, waves.shape[-1]), dtype=np.float32)

@@ -4,14 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import find_peaks, get_window
 
 from emgsort.numerics.compiled import kernel
 from emgsort.numerics.firing import locked_share
-from emgsort.numerics.noise import envelope, noise_variance, samples
+from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
 from emgsort.numerics.templates import averaged
 from emgsort.numerics.threads import in_threads
-from emgsort.numerics.waveforms import HALF_TAPS, align, cut, subtract
+from emgsort.numerics.waveforms import HALF_TAPS, align, cut, subtract, tukey
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
 HALF_SNIPPET_MS = 2.0  # Short, so that many snippets are free of overlaps.
@@ -41,7 +40,7 @@ class Density:
         if peaks.size <= FEW_NEIGHBOURS:
             return list(units)
         half = samples(HALF_SNIPPET_MS, signal.rate_hz)
-        taper = get_window(("tukey", 0.6), 2 * half + 1, fftbins=False).astype(np.float32)[:, None]
+        taper = tukey(2 * half + 1, 0.6).astype(np.float32)[:, None]
         snippets = cut(residual, peaks - half, 2 * half + 1) * taper
         found: list[Unit] = []
         for members, spread in _clusters(snippets.reshape(len(peaks), -1), context.jobs):
@@ -63,7 +62,7 @@ class Density:
         least = (1 + (self.threshold_sd - 1) / np.sqrt(channels)) ** 2
         height = least * noise_variance(residual, signal.valid, signal.rate_hz)
         active = power * (activity.mask(len(power)) & (power >= height))
-        peaks, _ = find_peaks(active, distance=samples(1.5, signal.rate_hz))
+        peaks = peaks_of(active, samples(1.5, signal.rate_hz))
         # Under a much larger potential, a peak is more likely that one's misfit than a unit.
         whole, left = (envelope(traces, signal.rate_hz, width_ms=3.0)[peaks] for traces in (signal.traces, residual))
         peaks = peaks[left > MISFIT * whole]

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, replace
 
-from scipy.signal import butter, sosfiltfilt
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from emgsort.stages import InputError, Signal, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
 class HighPass:
-    """Filter with a second-order Butterworth high-pass, forwards and backwards."""
+    """Apply the gain of a second-order Butterworth high-pass that runs forwards and backwards."""
 
     cutoff_hz: float = parameter(100.0, "Where half of the amplitude passes.", unit="Hz", minimum=1)
 
@@ -19,6 +20,10 @@ class HighPass:
                 f"highpass.cutoff_hz={self.cutoff_hz:g} is too high for a signal analysed at "
                 f"{signal.rate_hz:g} Hz. Set it below {signal.rate_hz / 2:g}."
             )
-        sections = butter(2, self.cutoff_hz, "highpass", fs=signal.rate_hz, output="sos")
-        padding = min(len(signal.traces) - 1, round(3 * signal.rate_hz / self.cutoff_hz))
-        return replace(signal, traces=sosfiltfilt(sections, signal.traces, axis=0, padlen=padding))
+        count = len(signal.traces)
+        padding = min(count - 1, round(3 * signal.rate_hz / self.cutoff_hz))
+        size = next_fast_len(count + 2 * padding, real=True)
+        padded = np.pad(signal.traces, ((padding, size - count - padding), (0, 0)), "reflect", reflect_type="odd")
+        warped = (np.tan(np.pi * rfftfreq(size)) / np.tan(np.pi * self.cutoff_hz / signal.rate_hz))[:, None] ** 4
+        traces = irfft(rfft(padded, axis=0) * (warped / (1 + warped)), size, axis=0)
+        return replace(signal, traces=traces[padding : padding + count])

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
-from scipy.signal import resample_poly
 
 from emgsort.stages import Signal, parameter
 
@@ -19,6 +18,8 @@ class Resample:
         ratio = Fraction(self.rate_hz / signal.rate_hz).limit_denominator(200 + int(signal.rate_hz / self.rate_hz))
         if ratio >= 1:
             return signal
+        from scipy.signal import resample_poly
+
         up, down = ratio.as_integer_ratio()
         traces = resample_poly(signal.traces, up, down, axis=0, padtype="line", window=("kaiser", 8.0))
         valid = np.logical_and.reduceat(signal.valid, np.arange(len(traces)) * down // up)

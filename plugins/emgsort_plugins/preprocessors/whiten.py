@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.fft import irfft, rfft, rfftfreq
-from scipy.signal import get_window
 
 from emgsort.numerics.noise import epochs, samples
 from emgsort.numerics.templates import reframed
-from emgsort.numerics.waveforms import reframe, subtract
+from emgsort.numerics.waveforms import reframe, subtract, tukey
 from emgsort.stages import Signal, Unit, parameter
 
 MAX_FRAMES = 4000
@@ -56,7 +55,7 @@ class Whiten:
         values = values * np.median(values) ** (1 / strength - 1)
         gains = self._passband(size, signal.rate_hz)[:, None] / values ** (strength / 2)
         response = (vectors * gains[:, None, :]) @ vectors.conj().transpose(0, 2, 1)
-        taps = np.fft.fftshift(irfft(response, axis=0), axes=0) * get_window(("tukey", 0.5), size)[:, None, None]
+        taps = np.fft.fftshift(irfft(response, axis=0), axes=0) * tukey(size + 1, 0.5)[:-1, None, None]
         return taps[1:]
 
     def _passband(self, size: int, rate_hz: float) -> np.ndarray:
@@ -80,7 +79,7 @@ def _busy_frames(signal: Signal, size: int) -> np.ndarray:
 
 def _spectra(traces: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
     """Return the frames' spectra, (n_frequencies, n_channels, n_frames)."""
-    taper = get_window("hann", size)
+    taper = np.hanning(size + 1)[:-1]
     frames = sliding_window_view(traces, size, axis=0)[starts] * (taper / np.linalg.norm(taper)).astype(traces.dtype)
     return np.ascontiguousarray(rfft(frames, axis=-1).T, dtype=complex)
 
