@@ -2,7 +2,9 @@
 
 import re
 import runpy
+import sys
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -24,9 +26,10 @@ def short(path):
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["simulate", "-o", "demo"]) == 0
-    namespace = {}
+    script = ModuleType("manual")  # A real module, so that the classes of a page can be pickled.
+    monkeypatch.setitem(sys.modules, "manual", script)
     for block in code_blocks(page):
-        exec(compile(block, str(page), "exec"), namespace)
+        exec(compile(block, str(page), "exec"), vars(script))
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=short)
