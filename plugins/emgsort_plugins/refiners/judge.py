@@ -95,6 +95,8 @@ class Judge:
         wrong = missed = float(np.nansum(1 - unit.probabilities))
         if self.regularity and uneven < REGULAR:
             wrong, missed = np.maximum(wrong, _breaches(unit.times_s))
+        elif np.isnan(unit.probabilities).all():  # Nothing tells how many are wrong.
+            wrong = missed = np.nan
         return Evidence(
             estimated_accuracy=max(1 - (wrong + missed) / (unit.times_s.size - wrong + missed), 0.0),
             mean_probability=float(np.mean(unit.probabilities)),

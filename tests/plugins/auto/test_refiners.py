@@ -124,3 +124,8 @@ def test_a_stranger_s_potential_is_removed_from_a_train_and_a_doublet_is_not():
     truth = unit(np.append(own_s, doublet_s))
     [found] = refine(Calibrate(), [truth, stranger], [unit(np.append(truth.times_s, stranger.times_s))])
     np.testing.assert_array_equal(found.times_s, truth.times_s)
+
+
+def test_no_accuracy_is_claimed_without_probabilities_or_a_rhythm():
+    units = [unit(train(0, cv=0.6), probability=np.nan)]
+    assert np.isnan(refine(Judge(), units, units)[0].quality["estimated_accuracy"])
