@@ -11,7 +11,6 @@ from emgsort.errors import InputError
 DOUBLET_S = 0.02
 WINDOW_S = 0.4
 MAX_ROWS = 6_000_000  # Of a table of rates, which then takes 0.5 GB to build.
-FORCE_CHUNK = 2000  # Times at which force is read at once.
 FIRING_COLUMNS = (
     "n_discharges",
     "first_s",
@@ -129,7 +128,7 @@ def force_at(train: Train, times_s: np.ndarray) -> np.ndarray:
     force = train.force
     if force is None or not times_s.size or not force.n_samples:
         return np.full(times_s.size, np.nan)
-    values = np.concatenate([force.at(part) for part in np.array_split(times_s, times_s.size // FORCE_CHUNK + 1)])
+    values = force.at(times_s)
     margin_s = 1 / force.rate_hz
     recorded = (times_s >= force.t_start_s - margin_s) & (times_s <= force.t_start_s + force.duration_s + margin_s)
     return np.where(recorded, values, np.nan)

@@ -10,6 +10,7 @@ import numpy as np
 from emgsort.errors import InputError
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+READ_AT_ONCE = 2**18  # Samples, so that an hour of force is never in memory.
 _SPELLINGS = {
     spelling: symbol
     for symbol, prefixes in {
@@ -81,9 +82,11 @@ class Channel:
     def at(self, times_s: np.ndarray) -> np.ndarray:
         """Return the values at sorted times on the recording's clock, interpolated; the end values beyond the ends."""
         positions = np.clip((times_s - self.t_start_s) * self.rate_hz, 0, self.n_samples - 1)
-        first = int(positions[0])
-        values = self.values(first, int(positions[-1]) + 2)
-        return np.interp(positions - first, np.arange(values.size), values)
+        found = []
+        for part in np.split(positions, np.flatnonzero(np.diff(positions // READ_AT_ONCE)) + 1):
+            values = self.values(first := int(part[0]), int(part[-1]) + 2)
+            found.append(np.interp(part - first, np.arange(values.size), values))
+        return np.concatenate(found)
 
     def values(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """Return samples `start` to `stop` as a new float array in `unit`."""
