@@ -15,7 +15,7 @@ from emgsort.errors import InputError
 MIN_DURATION_S = 0.5
 GAP_S = 0.7  # Between segments, so that no interval or waveform seems to span two.
 PIECE_S = 20.0  # A signal of up to one and a half times this is one piece.
-PIECE_VALUES = 6_000_000  # Many fast channels make shorter pieces...
+PIECE_VALUES = 12_000_000  # Many fast channels make shorter pieces...
 MIN_PIECE_S = 5.0  # ...down to this, which finding units needs.
 MARGIN_S = 1.0  # Read on each side of a piece: enough for five discharges of any active unit.
 SAMPLE_ROWS = 100_000
