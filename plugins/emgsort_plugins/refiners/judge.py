@@ -21,6 +21,7 @@ from emgsort.stages import Activity, Context, Signal, Unit, parameter
 MIN_DISCHARGES = 5
 SATELLITE_REACH_S = 0.06  # Later than any satellite, and sooner than the next discharge.
 REGULAR = 0.33  # The irregularity below which a train has a rhythm to check its discharges against.
+CROWDED = 0.3  # A train with more crowding has strangers in it, however even most of its intervals are.
 CLEAR_SD = 10.0  # Chance shapes in the background reach about 8.
 DYNAMIC_RANGE = 100  # Where there is no noise, misfit this far below the signal's RMS takes its place.
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
@@ -113,7 +114,8 @@ class Judge:
         usual_crowding = np.clip(1.15 * (evidence.irregularity - 0.15), 0.17, 0.75)
         if self.regularity and evidence.crowding > 1.5 * usual_crowding + 0.17:
             return "too many short intervals: probably a mixture of units"
-        if not (self.regularity and evidence.irregularity < REGULAR and unit.times_s.size >= 8):
+        steady = evidence.irregularity < REGULAR and evidence.crowding < CROWDED and unit.times_s.size >= 8
+        if not (self.regularity and steady):
             # Without a rhythm to vouch for it, a unit has only its shape.
             if evidence.size_sd < CLEAR_SD:
                 return "close to the noise, and no steady rhythm confirms it"
