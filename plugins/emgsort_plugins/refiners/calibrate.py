@@ -18,6 +18,7 @@ STRANGER_POWER = 1.6
 # A fit is poor if it leaves this share of the template's energy, and this many times what the unit's others leave.
 POOR_SHARE, POOR_RATIO = 0.2, 5.0
 POOR_FACTOR = 20.0
+CLOSE_CALL = 0.05  # The odds of the listed rivals from which the search itself was not sure.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,7 +26,7 @@ class Calibrate:
     """Soften each discharge's odds, and add a rival that no search lists: a look-alike from an unknown unit.
 
     That rival matters where the unit was not due to fire, and more where its template fits poorly.
-    A poor fit that is more likely the stranger's is removed.
+    A discharge that is more likely wrong than right is removed, but never for its timing alone.
     """
 
     regularity: bool = parameter(True, "Whether a discharge out of rhythm is more doubtful.")
@@ -41,7 +42,8 @@ class Calibrate:
         rivals = (1 / np.maximum(unit.probabilities, 1e-12) - 1) ** SOFTENING
         due = expected_rates_hz(unit.times_s) * USUAL_INTERVAL_S if self.regularity else 1.0
         stranger = STRANGER_ODDS * np.where(poor, POOR_FACTOR, 1) / due**STRANGER_POWER
-        return replace(unit, probabilities=1 / (1 + rivals + stranger)).select(~poor | (stranger < 1))
+        wrong = (rivals + stranger > 1) & (poor | (rivals > CLOSE_CALL))
+        return replace(unit, probabilities=1 / (1 + rivals + stranger)).select(~wrong)
 
 
 def _fits_poorly(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray:
