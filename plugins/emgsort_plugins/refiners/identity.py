@@ -64,14 +64,14 @@ def _log_poisson(close: float, expected: float) -> float:
     return close * math.log(share) - share * expected
 
 
-def joined(first: Unit, second: Unit, shift_s: float) -> Unit:
-    """Return the first unit with the discharges of the second too, moved by `shift_s`."""
+def joined(first: Unit, second: Unit, shift_s: float, same_s: float = SAME_DISCHARGE_S) -> Unit:
+    """Return the first unit with the discharges of the second too, moved by `shift_s`. Two within `same_s` are one."""
     unit = first.with_discharges(
         np.concatenate([first.times_s, second.times_s + shift_s]),
         np.concatenate([first.amplitudes, second.amplitudes]),
         np.concatenate([first.probabilities, second.probabilities]),
     )
-    return unit.select(np.diff(unit.times_s, prepend=-np.inf) > SAME_DISCHARGE_S)
+    return unit.select(np.diff(unit.times_s, prepend=-np.inf) > same_s)
 
 
 def exchange(old: Sequence[Unit], new: Sequence[Unit], residual: np.ndarray, rate_hz: float) -> list[Unit]:

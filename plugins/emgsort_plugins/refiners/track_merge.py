@@ -8,6 +8,7 @@ import numpy as np
 from emgsort.numerics.firing import crowding
 from emgsort.numerics.waveforms import align, cut
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
+from emgsort_plugins.refiners.identity import joined
 
 CLOSE_S = 0.03  # One neuron seldom fires twice within this; two do so by chance.
 CHANCE_SHARE = 0.4  # Of the close pairs that chance gives, as many as a few wrong detections explain.
@@ -59,9 +60,4 @@ def _joined(longer: Unit, shorter: Unit, delay: float, rate_hz: float) -> Unit:
         knots_s = np.concatenate([np.asarray(longer.history_times_s), np.asarray(shorter.history_times_s) + shift_s])
         knots_s, order = np.unique(knots_s, return_index=True)
         unit = replace(unit, history=np.concatenate([longer.history, *saved])[order], history_times_s=knots_s)
-    unit = unit.with_discharges(
-        np.concatenate([longer.times_s, shorter.times_s + shift_s]),
-        np.concatenate([longer.amplitudes, shorter.amplitudes]),
-        np.concatenate([longer.probabilities, shorter.probabilities]),
-    )
-    return unit.select(np.diff(unit.times_s, prepend=-1.0) > SAME_S)
+    return joined(unit, shorter, shift_s, SAME_S)

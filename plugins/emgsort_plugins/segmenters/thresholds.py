@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
-from emgsort.numerics.noise import envelope, epochs, robust_sd, samples
+from emgsort.numerics.noise import envelope, epochs, robust_sd, samples, widened
 from emgsort.stages import Activity, Signal, parameter, runs
 
 FLOOR = 1e-4  # Of the largest value: the noise level of a signal that is mostly digital silence.
 
 
 def _activity(signal: Signal, over: np.ndarray, margin_ms: float, noise_sd: np.ndarray) -> Activity:
-    active = maximum_filter1d(over & signal.valid, 2 * samples(margin_ms, signal.rate_hz) + 1)
+    active = widened(over & signal.valid, samples(margin_ms, signal.rate_hz))
     return Activity(intervals=runs(active & signal.valid), noise_sd=noise_sd)
 
 
