@@ -13,7 +13,8 @@ from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.errors import InputError
-from emgsort.numerics.waveforms import HALF_TAPS, cut, paste
+from emgsort.numerics.interpolation import HALF_TAPS
+from emgsort.numerics.waveforms import cut, paste
 
 BEFORE_S, AFTER_S = 0.015, 0.025
 WINDOW_S = 2.0  # The most that is read at once.

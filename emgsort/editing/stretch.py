@@ -11,7 +11,8 @@ from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
-from emgsort.numerics.noise import median, noise_variance
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.templates import reanchored, refit, trimmed
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, preprocess

@@ -12,7 +12,7 @@ from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.stretch import block_at, make_stretch
 from emgsort.errors import InputError
 from emgsort.numerics.firing import locked_share
-from emgsort.numerics.templates import principal_directions, tamed
+from emgsort.numerics.variability import principal_components
 from emgsort.numerics.waveforms import align
 
 REFRACTORY_S = 0.0025  # On the human time scale, as is the next.
@@ -96,7 +96,8 @@ def other_shape(result: Decomposition, unit: MotorUnit) -> np.ndarray:
             yield np.nan_to_num(np.diff(waves[:, core], axis=1)).reshape(len(waves), -1)
 
     some = np.concatenate(list(slopes(discharges.spread_rows(count, discharges.AVERAGED)))).astype(float)
-    [direction], _ = principal_directions(tamed(some - some.mean(axis=0)), 1)
+    some -= some.mean(axis=0)
+    [direction], _ = principal_components(some / (np.abs(some).max() or 1), 1)
     scores = np.concatenate([few @ direction for few in slopes(np.arange(count))])
     ordered, left = np.sort(np.clip(scores, *np.quantile(scores, [0.02, 0.98]))), np.arange(1, count)
     between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (left * (count - left))  # Otsu's criterion.

@@ -2,6 +2,8 @@
 
 A kernel cannot allocate: its caller hands it every array. It then counts no references, which
 would otherwise cost more than the arithmetic in small kernels that call each other.
+There is no fast math: with it, code that was just compiled rounds differently from its cached copy.
+`lanes` vectorises sums instead.
 """
 
 import logging
@@ -19,7 +21,6 @@ F = TypeVar("F", bound=Callable[..., object])
 
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},  # Sums vectorise; infinities and NaN keep their meaning.
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
@@ -67,11 +68,17 @@ def _warn_of_no_cache() -> None:
     )
 
 
+def for_kernels(values: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """Give an array the one type that the kernels are compiled for."""
+    values = np.ascontiguousarray(values, dtype)
+    return values if values.flags.writeable else values.copy()
+
+
 def inner(function: F) -> F:
     """Like `kernel`, for a function that other kernels call. From Python it runs uncompiled."""
     return cast(F, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: F) -> F:
-    """Like `inner`, for a function that returns a view."""
+    """Like `inner`, for a large function with one caller: each level of calls compiles all below it again."""
     return cast(F, numba.njit(inline="always")(function))

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 
 from emgsort.numerics.compiled import kernel
-from emgsort.numerics.noise import median
+from emgsort.numerics.medians import median
 
 FAR_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
 LOCKED_WITHIN_S = 0.0006  # Wider than the jitter between fibres, narrower than synchrony between units.

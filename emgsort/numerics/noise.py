@@ -1,15 +1,17 @@
 """Envelopes and noise levels."""
 
-import math
 from itertools import pairwise
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import for_kernels, inner, kernel, whole
+from emgsort.numerics.lanes import WIDE, load, rounded_up, store
+from emgsort.numerics.medians import median
 
 MAINS_HZ = (50.0, 60.0)
 MAD_TO_SD = 1.4826
+BLOCK = 2048
 EPOCH_S = 0.5  # Long enough to hold a discharge of any active unit, short enough to follow a ramp.
 
 
@@ -18,31 +20,56 @@ def samples(duration_ms: float, rate_hz: float) -> int:
     return max(1, round(duration_ms * rate_hz / 1000))
 
 
-def median(values: np.ndarray) -> float:
-    """Return the median of a short, finite vector, in a tenth of `numpy.median`'s time."""
-    ordered = np.sort(values)
-    return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
+@inner
+def _moving_sum(out: np.ndarray, values: np.ndarray, size: int, count: int, step: int, scale: float) -> None:
+    """Give `size` places of `out`, in whole lanes, the scaled sum of `count` values from there, `step` apart."""
+    for k in range(0, size, WIDE):
+        sums = load(values, k, WIDE)
+        for j in range(1, count):
+            sums += load(values, k + j * step, WIDE)
+        store(out, k, sums * scale)
+
+
+@inner
+def power_room(size: int, half: int, channels: int) -> int:
+    return size + (2 * half + 1) * channels + WIDE
+
+
+@inner
+def local_power(out: np.ndarray, flat: np.ndarray, half: int, channels: int, room: np.ndarray) -> None:
+    """Fill `out` with the mean square within `half` samples of each value. Both are whole lanes long.
+
+    `room` is two rows of `power_room` zeros, which serve again for rows of this size.
+    """
+    for k in range(0, flat.size, WIDE):
+        store(room[0], half * channels + channels // 2 + k, load(flat, k, WIDE) * load(flat, k, WIDE))
+    if channels > 1:
+        _moving_sum(room[1], room[0], flat.size + 2 * half * channels, channels, whole(1), 1.0)
+    _moving_sum(out, room[int(channels > 1)], out.size, 2 * half + 1, channels, 1 / ((2 * half + 1) * channels))
 
 
 @kernel
-def _running_mean(values: np.ndarray, half: int, out: np.ndarray) -> None:
-    for row in range(len(values)):
-        source, target, total = values[row], out[row], 0.0
-        for n in range(-half, source.size):
-            entering = source[n + half] if n + half < source.size else 0.0
-            total += entering - (source[n - half - 1] if n > half else 0.0)
-            if n >= 0:
-                target[n] = max(total, 0.0) / (2 * half + 1)
+def _envelope(traces: np.ndarray, half: int, out: np.ndarray, room: np.ndarray) -> None:
+    """Work in blocks as long as `room` allows, which stay in the cache."""
+    count, channels, block = len(traces), traces.shape[1], room.size - 2 * half
+    for first in range(0, count, block):
+        for n in range(room.size):
+            room[n] = 0
+        for channel in range(channels):
+            for n in range(max(half - first, 0), min(count + half - first, room.size)):
+                value = traces[np.uint64(first + n - half), channel]
+                room[np.uint64(n)] += value * value
+        _moving_sum(
+            out[first:], room, min(block, count - first), 2 * half + 1, whole(1), 1 / ((2 * half + 1) * channels)
+        )
 
 
 def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.ndarray:
-    """Return the mean square over the channels of (..., n_samples, n_channels), smoothed along time."""
-    channels = traces.shape[-1]
-    power = np.square(traces[..., 0]) if channels == 1 else np.einsum("...c,...c->...", traces, traces) / channels
-    rows = np.ascontiguousarray(power).reshape(math.prod(power.shape[:-1]), power.shape[-1])
-    out = np.empty_like(rows)
-    _running_mean(rows, samples(width_ms, rate_hz) // 2, out)
-    return out.reshape(power.shape)
+    """Return the mean square over the channels of (n_samples, n_channels), smoothed along time, as float32."""
+    half, size = samples(width_ms, rate_hz) // 2, rounded_up(len(traces) or 1, WIDE)
+    out = np.empty(size, np.float32)
+    _envelope(for_kernels(traces), half, out, np.empty(min(size, BLOCK) + 2 * half, np.float32))
+    return out[: len(traces)]
 
 
 @kernel

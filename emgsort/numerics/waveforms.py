@@ -6,88 +6,61 @@ import numpy as np
 
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
-from emgsort.numerics.compiled import inner, kernel
-
-HALF_TAPS = 8  # Interpolation is then good to 1 % up to 0.4 of the sampling rate.
-PHASES = 256
-PADDING = 2 * HALF_TAPS + 1
-
-
-def _sinc_table() -> np.ndarray:
-    distance = np.arange(1 - HALF_TAPS, HALF_TAPS + 1) - np.arange(PHASES)[:, None] / PHASES
-    taps = np.sinc(distance) * np.i0(4.5 * np.sqrt(1 - (distance / HALF_TAPS) ** 2))
-    return (taps / taps.sum(axis=1, keepdims=True)).astype(np.float32)
-
-
-TAPS = _sinc_table()
-
-
-@inner
-def add_scaled(target: np.ndarray, source: np.ndarray, offset: int, scale: float) -> None:
-    """Add `scale * source[i]` to `target[i + offset]` wherever both exist."""
-    first, stop = max(0, -offset), min(source.size, target.size - offset)
-    if first < stop:
-        into, part = target[first + offset : stop + offset], source[first:stop]
-        for i in range(part.size):
-            into[i] += np.float32(scale) * part[i]
-
-
-@inner
-def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
-    """Return the sum of `short[i] * long[i + offset]` wherever both exist."""
-    first, stop = max(0, -offset), min(short.size, long.size - offset)
-    total = np.float32(0)
-    if first < stop:
-        left, right = long[first + offset : stop + offset], short[first:stop]
-        for i in range(right.size):
-            total += left[i] * right[i]
-    return float(total)
-
-
-@inner
-def _add_interpolated(out: np.ndarray, flat: np.ndarray, start: int, width: int, taps: np.ndarray) -> None:
-    """Add to `out` what flat traces of `width` channels hold from `start` on, which counts in phases."""
-    row, first = taps[start % PHASES], (start // PHASES + 1 - HALF_TAPS) * width
-    if first < 0 or first + (row.size - 1) * width + out.size > flat.size:
-        for j in range(row.size):
-            add_scaled(out, flat, -first - j * width, row[j])
-        return
-    for j in range(0, row.size, 4):  # Four taps at a time save three stores.
-        x = flat[first + j * width :]
-        x1, x2, x3 = x[width:], x[2 * width :], x[3 * width :]
-        t0, t1, t2, t3 = row[j], row[j + 1], row[j + 2], row[j + 3]
-        for i in range(out.size):
-            out[i] += t0 * x[i] + t1 * x1[i] + t2 * x2[i] + t3 * x3[i]
+from emgsort.numerics.compiled import for_kernels, kernel, whole
+from emgsort.numerics.interpolation import (
+    HALF_TAPS,
+    PADDING,
+    PHASES,
+    TAPS,
+    Model,
+    add_interpolated,
+    add_padded,
+    add_shape,
+    clear,
+    dot,
+    model_of,
+    padded_size,
+    start_of,
+)
+from emgsort.numerics.lanes import WIDE, rounded_up
+from emgsort.numerics.references import by_reference
 
 
 @kernel
-def _cut(flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, out: np.ndarray) -> None:
+def _cut(flat: np.ndarray, starts: np.ndarray, channels: int, size: int, out: np.ndarray) -> None:
     for i in range(starts.size):
-        _add_interpolated(out[i], flat, starts[i], width, taps)
+        add_interpolated(out[i], whole(0), size, flat, starts[i], channels)
+        for k in range(size, out.shape[1]):
+            out[i, k] = 0
 
 
 @kernel
-def _paste(
-    flat: np.ndarray, starts: np.ndarray, width: int, taps: np.ndarray, waves: np.ndarray, padded: np.ndarray
-) -> None:
-    """`padded` is zeros, with room for a wave and `PADDING` samples on each side."""
-    middle = padded[PADDING * width : PADDING * width + waves.shape[1]]
+def _paste(flat: np.ndarray, starts: np.ndarray, channels: int, waves: np.ndarray, padded: np.ndarray) -> None:
     for i in range(starts.size):
-        for k in range(middle.size):
-            middle[k] = waves[i, k]
-        first = max(starts[i] // PHASES + 1 - HALF_TAPS, 0)
-        stop = max((starts[i] // PHASES + HALF_TAPS) * width + middle.size, 0)
-        _add_interpolated(flat[first * width : stop], padded, (first + PADDING) * PHASES - starts[i], width, taps)
+        for k in range(waves.shape[1]):
+            padded[np.uint64(PADDING * channels + k)] = waves[i, k]
+        add_padded(flat, starts[i], padded, waves.shape[1], channels)
+
+
+@kernel
+def _take_out(flat: np.ndarray, model: Model, sign: float, padded: np.ndarray) -> None:
+    model = by_reference(model)
+    for i in range(model.times_s.size):
+        clear(padded)
+        add_shape(padded, PADDING * model.channels, model, model.times_s[i], -sign * model.amplitudes[i])
+        add_padded(flat, start_of(model, i, model.anchor), padded, model.shapes.shape[1], model.channels)
 
 
 def _on_grid(starts: np.ndarray) -> np.ndarray:
     return np.rint(np.multiply(starts, PHASES, dtype=float)).astype(np.int64)
 
 
-def _for_kernels(values: np.ndarray) -> np.ndarray:
-    """Give an array the one type that the kernels are compiled for."""
-    values = np.ascontiguousarray(values, np.float32)
-    return values if values.flags.writeable else values.copy()
+def cut_rows(traces: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
+    """Like `cut`, with each waveform as a flat row that zeros fill up to whole lanes."""
+    channels = traces.shape[1]
+    out = np.zeros((len(starts), rounded_up(length * channels, WIDE)), dtype=np.float32)
+    _cut(for_kernels(traces).ravel(), _on_grid(starts), channels, int(length * channels), out)
+    return out
 
 
 def cut(traces: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
@@ -95,21 +68,25 @@ def cut(traces: np.ndarray, starts: np.ndarray, length: int) -> np.ndarray:
 
     The signal counts as zero beyond its ends.
     """
-    width = traces.shape[1]
-    out = np.zeros((len(starts), length * width), dtype=np.float32)
-    _cut(_for_kernels(traces).ravel(), _on_grid(starts), width, TAPS, out)
-    return out.reshape(len(starts), length, width)
+    channels = traces.shape[1]
+    rows = cut_rows(traces, starts, length)[:, : length * channels]
+    return np.ascontiguousarray(rows).reshape(len(starts), length, channels)
+
+
+def _room_to_paste(traces: np.ndarray, shape: tuple[int, ...], count: int) -> np.ndarray:
+    """Check what the kernels cannot, and return their work space."""
+    if traces.dtype != np.float32 or not traces.flags.c_contiguous:
+        raise ValueError("paste needs contiguous float32 traces.")
+    if (shape[0], shape[2]) != (count, traces.shape[1]):
+        raise ValueError(f"waves is shaped {shape}; it needs one wave per start, on every channel.")
+    return np.zeros(padded_size(shape[1] * shape[2], shape[2]), np.float32)
 
 
 def paste(traces: np.ndarray, starts: np.ndarray, waves: np.ndarray) -> None:
     """Add each of `waves` (n_starts, length, n_channels) to float32 `traces`, in place."""
-    count, length, width = waves.shape
-    if traces.dtype != np.float32 or not traces.flags.c_contiguous:
-        raise ValueError("paste needs contiguous float32 traces.")
-    if (count, width) != (len(starts), traces.shape[1]):
-        raise ValueError(f"waves is shaped {waves.shape}; it needs one wave per start, on every channel.")
-    padded = np.zeros((length + 2 * PADDING) * width, np.float32)
-    _paste(traces.ravel(), _on_grid(starts), width, TAPS, _for_kernels(waves).reshape(count, length * width), padded)
+    count, length, channels = waves.shape
+    padded = _room_to_paste(traces, waves.shape, len(starts))
+    _paste(traces.ravel(), _on_grid(starts), channels, for_kernels(waves).reshape(count, length * channels), padded)
 
 
 def potentials(unit: Unit) -> np.ndarray:
@@ -119,7 +96,8 @@ def potentials(unit: Unit) -> np.ndarray:
 
 def take_out(residual: np.ndarray, unit: Unit, rate_hz: float, sign: float = 1.0) -> None:
     """Subtract a unit's potentials from float32 traces in place, or give them back (`sign` -1)."""
-    paste(residual, unit.times_s * rate_hz - unit.anchor, unit.templates_at(unit.times_s, -sign * unit.amplitudes))
+    padded = _room_to_paste(residual, (1, *unit.template.shape), 1)
+    _take_out(residual.ravel(), model_of(unit, rate_hz), float(sign), padded)
 
 
 def subtract(signal: Signal, units: Iterable[Unit]) -> np.ndarray:
@@ -179,7 +157,7 @@ def align(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
 
     The mismatch is ``|a - b|^2 / (|a|^2 + |b|^2)``: 0 for equal waveforms, 1 for unrelated ones.
     """
-    first, second = _for_kernels(fixed).ravel(), _for_kernels(moving).ravel()
+    first, second = for_kernels(fixed).ravel(), for_kernels(moving).ravel()
     sums = np.zeros(len(fixed) + len(moving) - 1 + 2 * PADDING, np.float32)
     delay = _best_delay(first, second, fixed.shape[1], TAPS, sums) / PHASES - PADDING + 1 - len(moving)
     energy = float(first @ first + second @ second)

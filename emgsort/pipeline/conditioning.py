@@ -8,7 +8,8 @@ import numpy as np
 from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
-from emgsort.numerics.noise import median, noise_variance, samples
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import noise_variance, samples
 from emgsort.numerics.templates import REACH_MS, reframed, trimmed
 from emgsort.numerics.waveforms import cut
 from emgsort.stages.plan import Plan

@@ -6,6 +6,7 @@ A file in the place of each cache folder stands for that, since permissions do n
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -47,3 +48,11 @@ def test_with_no_writable_folder_kernels_still_run_and_the_remedy_is_named(run, 
     (tmp_path / "cache").touch()
     process = run()
     assert (process.stdout, "NUMBA_CACHE_DIR" in process.stderr) == ("42 0\n", True)
+
+
+def test_no_kernel_reads_out_of_bounds():
+    """Run the kernels' tests as plain Python, where numpy checks every index."""
+    files = [Path(__file__).with_name(f"test_{name}.py") for name in ("signal_twins", "templates", "waveforms")]
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
+    process = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
+    assert process.returncode == 0, process.stdout

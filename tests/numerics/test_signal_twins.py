@@ -21,12 +21,12 @@ def test_peaks(seed, size, distance):
     np.testing.assert_array_equal(noise.peaks_of(values, distance), expected)
 
 
-@given(seeds, sizes, st.integers(1, 3), st.integers(0, 20))
+@given(seeds, sizes | st.integers(2040, 4200), st.integers(1, 3), st.integers(0, 20))
 def test_envelope_and_widened(seed, size, channels, half):
-    traces = np.random.default_rng(seed).normal(size=(2, size, channels)).astype(np.float32)
-    expected = ndimage.uniform_filter1d(np.mean(traces**2, axis=2), 2 * half + 1, mode="constant")
+    traces = np.random.default_rng(seed).normal(size=(size, channels)).astype(np.float32)
+    expected = ndimage.uniform_filter1d(np.mean(traces**2, axis=1), 2 * half + 1, mode="constant")
     np.testing.assert_allclose(noise.envelope(traces, 1000, 2 * half + 1), expected, atol=1e-5)
-    mask = traces[0, :, 0] > 2
+    mask = traces[:, 0] > 2
     np.testing.assert_array_equal(noise.widened(mask, half), ndimage.maximum_filter1d(mask, 2 * half + 1))
 
 

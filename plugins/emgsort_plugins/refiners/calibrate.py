@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emgsort.numerics.firing import USUAL_INTERVAL_S, expected_rates_hz
-from emgsort.numerics.noise import median
+from emgsort.numerics.medians import median
 from emgsort.numerics.templates import misfits
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter

@@ -13,7 +13,8 @@ from emgsort.numerics.firing import (
     typical_intervals,
     without_doublets,
 )
-from emgsort.numerics.noise import MAINS_HZ, median, noise_variance
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import MAINS_HZ, noise_variance
 from emgsort.numerics.templates import misfits, size_sd
 from emgsort.numerics.waveforms import potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter

@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from emgsort.numerics.firing import crowding, locked_share
-from emgsort.numerics.noise import median
+from emgsort.numerics.medians import median
 from emgsort.numerics.waveforms import align, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
 from emgsort_plugins.refiners.identity import ECHO_S, HOPELESS, PAUSE_S, exchange, firing_odds, joined, shape_odds

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emgsort.numerics.noise import median, samples
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import misfits, reframed
 from emgsort.numerics.waveforms import align, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit

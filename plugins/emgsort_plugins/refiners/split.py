@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.numerics.firing import LOCKED_WITHIN_S, crowding, crowding_window_s, irregularity
-from emgsort.numerics.templates import misfits, principal_directions, tamed
+from emgsort.numerics.templates import misfits
+from emgsort.numerics.variability import principal_components
 from emgsort.numerics.waveforms import align, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
 from emgsort_plugins.refiners.identity import ECHO_S, exchange, firing_odds, shape_odds
@@ -60,9 +61,7 @@ def _is_suspect(times_s: np.ndarray) -> bool:
 
 def _best_division(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray | None:
     deviations = misfits(unit, residual, rate_hz) + potentials(unit) - unit.templates_at(unit.times_s)
-    rows = tamed(deviations.reshape(len(deviations), -1))
-    rows -= rows.mean(axis=0)
-    points = rows @ principal_directions(rows[:: len(rows) // 300 + 1], DIRECTIONS)[0].T
+    points = principal_components(deviations, DIRECTIONS)[1].T
     best_odds, best = -0.5, None
     for axis in range(points.shape[1]):
         side, separation_sd = _two_means(points, points[:, axis] > 0)

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgsort.numerics.noise import MAD_TO_SD, median
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import MAD_TO_SD
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
 CHANCE_SHIFTS_S = (-0.047, -0.029, 0.029, 0.047)  # Beyond any one potential, and within one level of effort.

@@ -9,12 +9,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgsort.numerics.templates import Variability
+from emgsort.numerics.variability import Variability
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.resolvers.beam import Beam, correlation, likelihood, search, state, tables
+from emgsort_plugins.resolvers.beam import Beam, correlation, likelihood, prior, state, tables
 
 RATE_HZ = 10_000.0
+RULES = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
 
 
 def templates(channels, rng):
@@ -87,7 +88,7 @@ def test_no_kernel_reads_out_of_bounds_at_the_ends_of_a_signal():
 
 def test_correlations_and_overlaps_match_numpy():
     rng = np.random.default_rng(0)
-    rules = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
+    rules = RULES
     units = [Unit(template=template[i:], anchor=30 - i) for i, template in enumerate(templates(2, rng))]
     spreads = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
     bank = tables.complete(tables.make_banks(units, spreads, np.zeros(1), rules)[0], rules)
@@ -103,7 +104,7 @@ def test_correlations_and_overlaps_match_numpy():
         paste(placed, np.array([tick / 4 - units[2].anchor]), units[2].template[None])
         expected.append(np.sum(placed * traces))
     tolerance = 0.01 * np.abs(expected).max()
-    np.testing.assert_allclose(window.correlation[2], expected, atol=tolerance)
+    np.testing.assert_allclose(window.correlation[2, :48], expected, atol=tolerance)
     np.testing.assert_allclose(bank.overlap[0, 2, 24:72], expected, atol=tolerance)
 
 
@@ -117,6 +118,11 @@ def test_solve_matches_numpy(size, seed):
     np.testing.assert_allclose(system[:size, -1], np.linalg.solve(factor @ factor.T, right), rtol=1e-6)
 
 
-@given(st.lists(st.integers(-999, 999), min_size=1, max_size=240).filter(lambda values: max(values) > 0))
-def test_peak_finds_the_largest_value(values):
-    assert values[search._peak(np.array(values, np.float32))] == max(values)
+@given(st.sets(st.integers(32, 260), max_size=6), st.integers(33, 259))
+def test_neighbours_are_the_nearest_discharges_within_reach(slots, own):
+    slots, ticks = np.array(sorted(slots - {own}), int), np.full(300, state.EMPTY, np.int32)
+    ticks[slots] = 100 * slots + 7
+    firing = state.Firing(None, None, None, 1, reach_ticks=30_000)
+    expected = [100 * own - 3_000_000, *ticks[slots], 100 * own + 3_000_000]
+    place = np.searchsorted(slots, own)
+    assert prior.neighbours(ticks, 100 * own, firing, RULES) == tuple(expected[place : place + 2])

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 
-from emgsort.numerics.noise import median, samples
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import samples
 from emgsort.numerics.superposition import LEAST_NOISE, Frame, make_bank, pieces, place_all
 from emgsort.numerics.waveforms import cut
 from emgsort.stages import Activity, Signal, Unit, parameter

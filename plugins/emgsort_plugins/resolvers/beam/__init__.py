@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.numerics.noise import envelope, noise_variance, samples, widened
-from emgsort.numerics.templates import variability
 from emgsort.numerics.threads import in_threads
-from emgsort.numerics.waveforms import HALF_TAPS, subtract
+from emgsort.numerics.variability import variability
+from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter
 from emgsort_plugins.resolvers.beam.live import BeamFollower
 from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
@@ -19,6 +19,7 @@ from emgsort_plugins.resolvers.beam.tables import (
     make_banks,
     make_firing,
     make_trains,
+    padding_for,
     read_train,
     window_centres,
 )
@@ -51,7 +52,7 @@ class Beam:
         covered = np.zeros(len(residual), dtype=bool)
         covered[peaks] = True
         covered = widened(covered, rules.half_window_ticks // FINE - 2)
-        padding = max(len(unit.template) for unit in units) + samples(5 * REFRACTORY_MS, signal.rate_hz) + 4 * HALF_TAPS
+        padding = padding_for(units, rules)
         trains = make_trains(units, signal, noise, covered, padding, rules)
         firing = make_firing(units, signal, padding, self.regularity)
         centres = (peaks + padding) * FINE

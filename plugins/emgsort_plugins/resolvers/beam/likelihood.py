@@ -7,17 +7,12 @@ little by explaining part of a potential that is really something else, and much
 
 import numpy as np
 
-from emgsort.numerics.compiled import inlined, inner
-from emgsort.numerics.waveforms import add_scaled, dot
+from emgsort.numerics.compiled import inner, whole
+from emgsort.numerics.lanes import MIDDLE, NARROW, filled, load, store, total
 from emgsort_plugins.resolvers.beam.state import FINE, Bank, Pool, Rules, Trains, Window
 
 TAIL = 1.0  # Degrees of freedom per sample: the local variance is known about as well as it is measured.
 SHIFT_SD = 0.25  # Samples: the slope stands in for a shift only this far.
-
-
-@inlined
-def shape_at(bank: Bank, unit: int, tick: int, index: int, rules: Rules) -> np.ndarray:
-    return bank.shapes[unit, tick % FINE, index, : bank.length[unit] * rules.channels]
 
 
 @inner
@@ -26,75 +21,86 @@ def first_sample(bank: Bank, unit: int, tick: int) -> int:
 
 
 @inner
+def _dot(first: np.ndarray, second: np.ndarray, lag: int, size: int) -> float:
+    """Return the product of two waveforms that share `size` values, the second `lag` later. Zeros follow them."""
+    sums = filled(0, MIDDLE)
+    for k in range(0, size, MIDDLE):
+        sums += load(first, k + max(lag, 0), MIDDLE) * load(second, k + max(-lag, 0), MIDDLE)
+    return total(sums)
+
+
+@inner
 def add_waveform(
-    traces: np.ndarray, bank: Bank, unit: int, tick: int, weights: np.ndarray, sign: float, rules: Rules
+    traces: np.ndarray, bank: Bank, unit: int, tick: int, weights: np.ndarray, count: int, sign: float, rules: Rules
 ) -> None:
-    offset = first_sample(bank, unit, tick) * rules.channels
-    for index in range(bank.n_shapes[unit]):
-        if weights[index] != 0:
-            add_scaled(traces, shape_at(bank, unit, tick, index, rules), offset, sign * weights[index])
+    """Add the first `count` shapes of a discharge."""
+    offset, shapes = first_sample(bank, unit, tick) * rules.channels, bank.shapes[unit, tick % FINE]
+    for k in range(0, bank.length[unit] * rules.channels, MIDDLE):
+        wave = load(shapes[0], k, MIDDLE) * weights[0]
+        for index in range(1, count):
+            wave += load(shapes[index], k, MIDDLE) * weights[index]
+        store(traces, offset + k, load(traces, offset + k, MIDDLE) + wave * sign)
 
 
 @inner
 def add_variance(cells: np.ndarray, bank: Bank, unit: int, tick: int, sign: float, rules: Rules) -> None:
-    first, length, width = first_sample(bank, unit, tick), bank.length[unit], rules.cell_samples
-    for cell in range(max(first // width, 0), min((first + length) // width + 1, cells.size)):
-        middle = cell * width + width // 2 - first
-        if 0 <= middle < length:
-            cells[cell] += sign * bank.variance[unit, middle]
+    first, width, variance = first_sample(bank, unit, tick), rules.cell_samples, bank.variance[unit]
+    cell = (first + (width - 1) // 2) // width  # The first whose middle the waveform covers.
+    for middle in range(cell * width + width // 2 - first, bank.length[unit], width):
+        cells[cell] += sign * variance[middle]
+        cell += 1
 
 
 @inner
 def _load(trains: Trains, window: Window, first: int, count: int, rules: Rules) -> None:
     """Copy `count` cells of the residual and its variance into the window's work space."""
-    size = rules.cell_samples * rules.channels
-    source = trains.residual[first * size : (first + count) * size]
-    for i in range(source.size):
-        window.trial[i] = source[i]
-    for cell in range(count):
-        window.cells[1, cell] = trains.variance[first + cell]
-    window.cells[1, count] = 0  # Marks the end.
+    size, trial, residual = rules.cell_samples * rules.channels, window.trial, trains.residual
+    for k in range(0, count * size, MIDDLE):
+        store(trial, k, load(residual, first * size + k, MIDDLE))
+    for cell in range(0, count, NARROW):
+        store(window.variance, cell, load(trains.variance, first + cell, NARROW))
+    window.variance[count] = 0  # Marks the end.
 
 
 @inner
 def _measure(window: Window, count: int, rules: Rules) -> None:
-    """Put the trial residual's mean square, smoothed over three cells, into `cells[0]`."""
-    size, power = rules.cell_samples * rules.channels, window.cells[0]
+    """Fill `window.power` with the trial residual's mean square, smoothed over three cells."""
+    size, trial, in_cell, power = rules.cell_samples * rules.channels, window.trial, window.in_cell, window.power
+    share, before, here = 1 / (3 * size), 0.0, 0.0
     for cell in range(count):
-        part = window.trial[cell * size : (cell + 1) * size]
-        total = np.float32(0)
-        for i in range(size):
-            total += part[i] * part[i]
-        power[cell] = total / size
-    before = power[0]
-    for cell in range(count - 1):
-        before, power[cell] = power[cell], (before + power[cell] + power[cell + 1]) / 3
+        sums = filled(0, NARROW)
+        for k in range(0, size, NARROW):
+            part = load(trial, cell * size + k, NARROW) * load(in_cell, k, NARROW)
+            sums += part * part
+        after = float(total(sums))
+        power[max(cell - 1, 0)] = (before + here + after) * share
+        before, here = (here if cell else after), after
+    power[count - 1] = 3 * here * share
 
 
 @inner
 def _loss(window: Window, count: int, rules: Rules) -> float:
-    """Return minus the log likelihood of the trial residual."""
+    """Return minus the log likelihood of the trial residual, up to a constant for each cell."""
     _measure(window, count, rules)
-    total = 0.0
-    for group in range(0, count, 4):  # One logarithm serves four cells.
-        scale, excess = 1.0, 1.0
-        for cell in range(group, min(group + 4, count)):
-            scale *= window.cells[1, cell]
-            excess *= 1 + window.cells[0, cell] / (TAIL * window.cells[1, cell])
-        total += np.log(scale) + (1 + TAIL) * np.log(excess)
-    return window.weight[0] * rules.cell_samples * rules.channels / 2 * total
+    power, variance, loss = window.power, window.variance, 0.0
+    for group in range(0, count, NARROW):  # One logarithm serves many cells.
+        scale, spread = 1.0, 1.0
+        for cell in range(group, min(group + NARROW, count)):
+            scale *= variance[cell]
+            spread *= TAIL * variance[cell] + power[cell]
+        loss += (1 + TAIL) * np.log(spread) - TAIL * np.log(scale)
+    return window.weight[0] * rules.cell_samples * rules.channels / 2 * loss
 
 
 @inner
 def _set_precision(window: Window, count: int, rules: Rules) -> None:
     """Weigh each sample by the slope of the loss there, for one step of reweighted least squares."""
     _measure(window, count, rules)
-    size = rules.cell_samples * rules.channels
+    size, precision, weight = rules.cell_samples * rules.channels, window.precision, window.weight[0] * (1 + TAIL)
     for cell in range(count):
-        spread = TAIL * window.cells[1, cell] + window.cells[0, cell]
-        value = window.weight[0] * (1 + TAIL) / spread
-        for i in range(cell * size, (cell + 1) * size):
-            window.precision[i] = value
+        value = filled(weight / (TAIL * window.variance[cell] + window.power[cell]), NARROW)
+        for k in range(0, size, NARROW):
+            store(precision, cell * size + k, value)
 
 
 @inner
@@ -104,29 +110,29 @@ def _prior_sd(bank: Bank, unit: int, index: int) -> float:
 
 @inner
 def _fill_system(bank: Bank, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> int:
-    """Write the normal equations for the change of a rival's weights. Return how many there are."""
-    row, last = 0, window.system.shape[1] - 1
+    """Write the upper half of the normal equations for the change of a rival's weights. Return their number."""
+    system, scaled, precision, channels = window.system, window.scaled, window.precision, rules.channels
+    row, last = 0, system.shape[1] - 1
     for i in range(pool.size[rival]):
         unit, tick = pool.unit[rival, i], start + pool.place[rival, i]
-        offset = first_sample(bank, unit, tick) * rules.channels
-        precision = window.precision[offset:]
+        offset, size = first_sample(bank, unit, tick) * channels, bank.length[unit] * channels
         for index in range(bank.n_shapes[unit]):
-            shape = shape_at(bank, unit, tick, index, rules)
-            scaled = window.scaled[: shape.size]
-            for k in range(shape.size):
-                scaled[k] = shape[k] * precision[k]
+            shape = bank.shapes[unit, tick % FINE, index]
+            for k in range(0, size + MIDDLE, MIDDLE):
+                store(scaled, k, load(shape, k, MIDDLE) * load(precision, offset + k, MIDDLE))
             column = 0
             for j in range(i + 1):
                 other, other_tick = pool.unit[rival, j], start + pool.place[rival, j]
-                lag = first_sample(bank, other, other_tick) * rules.channels - offset
+                lag = first_sample(bank, other, other_tick) * channels - offset
+                shared = min(size, lag + bank.length[other] * channels) - max(lag, 0)
+                shapes = bank.shapes[other, other_tick % FINE]
                 for other_index in range(bank.n_shapes[other] if j < i else index + 1):
-                    product = dot(scaled, shape_at(bank, other, other_tick, other_index, rules), lag)
-                    window.system[row, column] = window.system[column, row] = product
+                    system[column, row] = _dot(scaled, shapes[other_index], lag, shared)
                     column += 1
             stiffness = 1 / _prior_sd(bank, unit, index) ** 2
-            window.system[row, row] += stiffness
+            system[row, row] += stiffness
             pull = stiffness * (pool.weights[rival, i, 0] - 1) if index == 0 else 0.0
-            window.system[row, last] = dot(window.trial, scaled, offset) - pull
+            system[row, last] = _dot(window.trial, scaled, offset, size) - pull
             row += 1
     return row
 
@@ -137,10 +143,12 @@ def solve(system: np.ndarray, size: int) -> float:
 
     Return the log determinant.
     """
-    last, log_determinant = system.shape[1] - 1, 0.0
+    last, log_determinant, product = system.shape[1] - 1, 0.0, 1.0
     for pivot in range(size):
         system[pivot, pivot] = max(system[pivot, pivot], 1e-9)
-        log_determinant += np.log(system[pivot, pivot])
+        product *= system[pivot, pivot]
+        if pivot % NARROW == NARROW - 1 or pivot == size - 1:
+            log_determinant, product = log_determinant + np.log(product), 1.0
         for row in range(pivot + 1, size):
             factor = system[pivot, row] / system[pivot, pivot]
             for column in range(row, size):
@@ -157,27 +165,27 @@ def solve(system: np.ndarray, size: int) -> float:
 def _fit_weights(bank: Bank, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> float:
     """Fit a rival's weights to the trial residual, and update both. Return what that freedom costs."""
     cost = solve(window.system, _fill_system(bank, window, pool, rival, start, rules)) / 2
-    row = 0
+    row, spread, changes = 0, 1.0, window.scaled
     for i in range(pool.size[rival]):
         unit, tick, weights = pool.unit[rival, i], start + pool.place[rival, i], pool.weights[rival, i]
-        offset = first_sample(bank, unit, tick) * rules.channels
         for index in range(bank.n_shapes[unit]):
-            change, sd = window.system[row, window.system.shape[1] - 1], _prior_sd(bank, unit, index)
-            add_scaled(window.trial, shape_at(bank, unit, tick, index, rules), offset, -change)
-            weights[index] += change
-            cost += ((weights[index] - (index == 0)) / sd) ** 2 / 2 + np.log(sd)
+            changes[index], sd = window.system[row, window.system.shape[1] - 1], _prior_sd(bank, unit, index)
+            weights[index] = changes[index] + (weights[0] if index == 0 else 0)
+            cost += ((weights[index] - (index == 0)) / sd) ** 2 / 2
+            spread *= sd
             row += 1
-    return cost
+        add_waveform(window.trial, bank, unit, tick, changes, bank.n_shapes[unit], -1.0, rules)
+    return cost + np.log(spread)
 
 
 @inner
 def worst_misfit(window: Window) -> float:
     """Return the most that the residual power of the rival scored last exceeds its variance, as a ratio."""
     worst = 0.0
-    for cell in range(window.cells.shape[1]):
-        if window.cells[1, cell] == 0:
+    for cell in range(window.variance.size):
+        if window.variance[cell] == 0:
             break
-        worst = max(worst, window.cells[0, cell] / window.cells[1, cell])
+        worst = max(worst, window.power[cell] / window.variance[cell])
     return worst
 
 
@@ -197,13 +205,10 @@ def log_likelihood(
     count, local_start = stop - first, start - first * rules.cell_samples * FINE
     _load(trains, window, first, count, rules)
     empty = _loss(window, count, rules)
-    trial, variance = window.trial[: count * rules.cell_samples * rules.channels], window.cells[1, :count]
     for i in range(pool.size[rival]):
         unit, tick, weights = pool.unit[rival, i], local_start + pool.place[rival, i], pool.weights[rival, i]
-        for index in range(1, weights.size):
-            weights[index] = 0
-        add_waveform(trial, bank, unit, tick, weights, -1.0, rules)
-        add_variance(variance, bank, unit, tick, 1.0, rules)
+        add_waveform(window.trial, bank, unit, tick, weights, whole(1), -1.0, rules)
+        add_variance(window.variance, bank, unit, tick, 1.0, rules)
     _set_precision(window, count, rules)
     cost = _fit_weights(bank, window, pool, rival, local_start, rules)
     return empty - _loss(window, count, rules) - cost

@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgsort.numerics.noise import envelope, median, noise_variance, samples
-from emgsort.numerics.templates import reanchored, refit, trimmed, variability
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import envelope, noise_variance, samples
+from emgsort.numerics.templates import reanchored, refit, trimmed
+from emgsort.numerics.variability import variability
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Signal, Unit
 from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
@@ -17,6 +19,7 @@ from emgsort_plugins.resolvers.beam.tables import (
     make_banks,
     make_firing,
     make_trains,
+    padding_for,
     read_train,
     window_centres,
 )
@@ -26,7 +29,6 @@ ROOM_S = 1.0  # ...and are renewed this often.
 MIN_DISCHARGES = 15  # With fewer in memory, a unit keeps the template that it has.
 AHEAD_MS = 10.0  # Of a window's centre, there must be this much signal: half a window and a potential's tail.
 HELD_MS = 9.0  # Behind the last centre, discharges may still change.
-PADDING_MS = 40.0
 ACTIVE = 1.2  # The power, over the noise, from which a window is searched.
 
 
@@ -38,7 +40,7 @@ class BeamFollower:
 
     def __init__(self, signal: Signal, units: Sequence[Unit], rules: Rules, regularity: bool) -> None:
         self._rate_hz, self._rules, self._regularity = signal.rate_hz, rules, regularity
-        self._reach, self._padding = round(REACH_S * signal.rate_hz), samples(PADDING_MS, signal.rate_hz)
+        self._reach = round(REACH_S * signal.rate_hz)
         # A gap, so that no interval spans the signal that was given and the stream.
         self._traces = np.pad(signal.traces.astype(np.float32), ((0, self._reach), (0, 0)))
         self._valid = np.pad(signal.valid, (0, self._reach))
@@ -109,6 +111,7 @@ class BeamFollower:
         self._valid = np.pad(memory.valid, (0, room), constant_values=True)
         self._base, self._noise = self._filled - self._reach, float(noise[-1])
         recent, units = self._recent(), [_moved(unit, -self._base / rate_hz) for unit in self._units]
+        self._padding = padding_for(units, rules)
         self._trains = make_trains(
             units, recent, np.full(recent.valid.size, noise[-1]), recent.valid, self._padding, rules
         )

@@ -3,31 +3,39 @@
 import numpy as np
 
 from emgsort.numerics.compiled import inner
+from emgsort.numerics.lanes import WIDE, first_reaching, highest, load
 from emgsort_plugins.resolvers.beam.state import EMPTY, Firing, Pool, Rules, Window
 
 
 @inner
-def neighbour(ticks: np.ndarray, centre: int, step: int, firing: Firing, rules: Rules) -> int:
-    """Return a unit's last discharge before `centre` (`step` -1), or its first one after (1), given its slots."""
+def neighbours(ticks: np.ndarray, centre: int, firing: Firing, rules: Rules) -> tuple[int, int]:
+    """Return a unit's last discharge before a window and its first one after, given its slots.
+
+    The window is empty, and so are `WIDE` slots at each end of the signal.
+    """
     slot, reach = centre // rules.refractory_ticks, firing.reach_ticks // rules.refractory_ticks
-    for other in range(slot, min(max(slot + step * reach, -1), ticks.size), step):
-        if ticks[other] != EMPTY and (ticks[other] - centre) * step > 0:
-            return ticks[other]
-    return centre + step * 100 * firing.reach_ticks
-
-
-@inner
-def _log_density(firing: Firing, unit: int, interval: int, typical: float) -> float:
-    ratio = min(interval, firing.reach_ticks) / typical
-    return firing.log_density[unit, min(int(ratio / firing.ratio_step), firing.log_density.shape[1] - 1)]
+    before, after = centre - 100 * firing.reach_ticks, centre + 100 * firing.reach_ticks
+    for first in range(slot - WIDE, max(slot - WIDE - reach, -1), -WIDE):
+        latest = highest(load(ticks, first, WIDE))
+        if latest != EMPTY:
+            before = int(latest)
+            break
+    for first in range(slot, min(slot + reach, ticks.size - WIDE), WIDE):
+        earliest = first_reaching(load(ticks, first, WIDE), 0)
+        if earliest < WIDE:
+            after = int(ticks[first + earliest])
+            break
+    return before, after
 
 
 @inner
 def log_insertion(firing: Firing, unit: int, before: int, tick: int, after: int) -> float:
     """Return the log prior ratio of a renewal train with a discharge at `tick` to one without."""
-    typical = firing.typical_ticks[unit, tick // firing.step_ticks]
-    split = _log_density(firing, unit, tick - before, typical) + _log_density(firing, unit, after - tick, typical)
-    return split - _log_density(firing, unit, after - before, typical) + firing.log_resolution - np.log(typical)
+    step, density = tick // firing.step_ticks, firing.log_density[unit]
+    scale = firing.ratios_per_tick[unit, step]
+    last = min(int(firing.reach_ticks * scale), density.size - 1)
+    split = density[min(int((tick - before) * scale), last)] + density[min(int((after - tick) * scale), last)]
+    return split - density[min(int((after - before) * scale), last)] + firing.log_chance[unit, step]
 
 
 @inner

@@ -7,12 +7,14 @@ update. It only has to bring the right explanation into the pool; `likelihood` t
 import numpy as np
 
 from emgsort.numerics.compiled import inner, whole
+from emgsort.numerics.lanes import NARROW, WIDE, filled, first_reaching, highest, larger, load, store
 from emgsort_plugins.resolvers.beam.state import MAX_DEPTH, Bank, Pool, Rules, Window
 
 MIN_AMPLITUDE, MAX_AMPLITUDE = 0.6, 1.5
 PATIENCE = 3.0  # An addition may lose this much...
 SLACK = 0.25  # ...and this share of what is still unexplained, since potentials can cancel.
-PLACE_BITS = 2**12 - 1
+PLACES_PER_UNIT = 2  # That are tried as an addition to one rival...
+APART_TICKS = 12  # ...further apart than this.
 
 
 @inner
@@ -50,38 +52,31 @@ def alike(pool: Pool, first: int, second: int, tolerance: int) -> bool:
 
 
 @inner
-def _left_for(bank: Bank, window: Window, pool: Pool, rival: int, i: int, place: int) -> float:
-    """Return the correlation of discharge `i`, put at `place`, with what the others leave."""
-    unit, middle = pool.unit[rival, i], window.row.size
-    value = window.correlation[unit, place]
-    for j in range(pool.size[rival]):
-        if j != i:
-            lag = middle + place - pool.place[rival, j]
-            value -= pool.weights[rival, j, 0] * bank.overlap[pool.unit[rival, j], unit, lag]
-    return value
-
-
-@inner
 def _amplitude(correlation: float, energy: float, stiffness: float) -> float:
     return min(max((correlation + stiffness) / (energy + stiffness), MIN_AMPLITUDE), MAX_AMPLITUDE)
 
 
 @inner
+def _gain(correlation: float, size: float, bank: Bank, window: Window, unit: int, noise: float) -> float:
+    """Return what a discharge adds to the rough score, given its correlation with what was left."""
+    fall = size * (2 * correlation - size * bank.energy[unit]) - window.stiffness[unit] * (size - 1) ** 2
+    return fall / (2 * noise) + window.prior[unit]
+
+
+@inner
 def _settle(bank: Bank, window: Window, pool: Pool, rival: int, i: int) -> bool:
-    """Climb to the best time and size of one discharge. Return whether it moved."""
-    unit, start = pool.unit[rival, i], pool.place[rival, i]
-    place, best = start, _left_for(bank, window, pool, rival, i, start)
-    for step in range(-1, 2, 2):
-        while 0 <= place + step < window.row.size:
-            value = _left_for(bank, window, pool, rival, i, place + step)
-            if value <= best:
-                break
-            place, best = place + step, value
-        if place != start:
-            break
-    pool.place[rival, i] = place
-    pool.weights[rival, i, 0] = _amplitude(best, bank.overlap[unit, unit, window.row.size], window.stiffness[unit])
-    return place != start
+    """Give one discharge its best time within a sample, and its best size. Return whether it moved."""
+    units, places, weights = pool.unit[rival], pool.place[rival], pool.weights[rival]
+    unit, start = units[i], places[i]
+    first = min(max(start - NARROW // 2, 0), window.places - NARROW)
+    left = load(window.correlation[unit], first, NARROW)
+    for j in range(pool.size[rival]):
+        if j != i:
+            left -= load(bank.overlap[units[j], unit], window.places + first - places[j], NARROW) * weights[j, 0]
+    best = highest(left)
+    places[i] = first + first_reaching(left, best) % NARROW
+    weights[i, 0] = _amplitude(best, bank.energy[unit], window.stiffness[unit])
+    return places[i] != start
 
 
 @inner
@@ -93,52 +88,70 @@ def polish(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> 
             moved |= _settle(bank, window, pool, rival, i)
         if not moved:
             break
-    score = 0.0
+    units, places, weights, score = pool.unit[rival], pool.place[rival], pool.weights[rival], 0.0
     for i in range(pool.size[rival]):
-        unit, place, size = pool.unit[rival, i], pool.place[rival, i], pool.weights[rival, i, 0]
-        shared = window.correlation[unit, place] + _left_for(bank, window, pool, rival, i, place)
-        fall = size * (shared - size * bank.overlap[unit, unit, window.row.size])
-        score += (fall - window.stiffness[unit] * (size - 1) ** 2) / (2 * noise) + window.prior[unit]
+        left = window.correlation[units[i], places[i]]
+        for j in range(i):
+            left -= weights[j, 0] * bank.overlap[units[j], units[i], window.places + places[i] - places[j]]
+        score += _gain(left, weights[i, 0], bank, window, units[i], noise)
     pool.rough[rival] = score
 
 
 @inner
-def _peak(row: np.ndarray) -> int:
-    """Return the place of the largest value, if that is positive."""
-    # Positive floats order as their bits do, and a maximum of integers is one the compiler vectorises.
-    bits, top = row.view(np.int32), np.int32(0)
-    for place in range(bits.size):
-        top = max(top, np.int32((bits[place] & ~PLACE_BITS) | place))
-    return int(top & PLACE_BITS)
+def _offer(peak: float, bank: Bank, window: Window, unit: int, noise: float) -> None:
+    size = _amplitude(peak, bank.energy[unit], window.stiffness[unit])
+    window.move_peak[unit] = peak
+    window.move_gain[unit] = _gain(peak, size, bank, window, unit, noise) if peak > 0 else -np.inf
 
 
 @inner
 def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
-    """For each unit, find the best place to add a discharge, and the best one away from that."""
-    row, places = window.row, window.row.size
-    for unit in range(window.prior.size):
-        window.move_gain[2 * unit] = window.move_gain[2 * unit + 1] = -np.inf
-        if not window.ready[unit]:
-            continue
-        source = window.correlation[unit]
-        for place in range(places):
-            row[place] = source[place]
-        for j in range(pool.size[rival]):
-            size = pool.weights[rival, j, 0]
-            overlap = bank.overlap[pool.unit[rival, j], unit, places - pool.place[rival, j] :]
-            for place in range(places):
-                row[place] -= size * overlap[place]
-        energy, stiffness = bank.overlap[unit, unit, places], window.stiffness[unit]
-        for move in range(2 * unit, 2 * unit + 2):
-            best = _peak(row)
-            size = _amplitude(row[best], energy, stiffness)
-            fall = size * (2 * row[best] - size * energy) - stiffness * (size - 1) ** 2
-            window.move_place[move] = best
-            window.move_gain[move] = fall / (2 * noise) + window.prior[unit] if row[best] > 0 else -np.inf
-            if fall < 0:
-                break
-            for place in range(max(best - 12, 0), min(best + 13, places)):
-                row[place] = 0
+    """For each unit, find what a discharge at its best place would add to a rival."""
+    units, places, weights, size = pool.unit[rival], pool.place[rival], pool.weights[rival], pool.size[rival]
+    overlap, middle = bank.overlap, window.places
+    for unit in range(window.ready.size):
+        window.move_gain[unit], window.moves_tried[unit] = -np.inf, 0
+        if window.ready[unit]:
+            source, row, top = window.correlation[unit], window.left[unit], filled(0, WIDE)
+            for first in range(0, row.size, WIDE):
+                left = load(source, first, WIDE)
+                for j in range(size):
+                    left -= load(overlap[units[j], unit], middle + first - places[j], WIDE) * weights[j, 0]
+                store(row, first, left)
+                top = larger(top, left)
+            _offer(highest(top), bank, window, unit, noise)
+
+
+@inner
+def peak_of(values: np.ndarray) -> float:
+    top = load(values, 0, WIDE)
+    for first in range(WIDE, values.size, WIDE):
+        top = larger(top, load(values, first, WIDE))
+    return highest(top)
+
+
+@inner
+def _place_of(value: float, values: np.ndarray) -> int:
+    for first in range(0, values.size, WIDE):
+        lane = first_reaching(load(values, first, WIDE), value)
+        if lane < WIDE:
+            return first + lane
+    return 0
+
+
+@inner
+def _take_move(bank: Bank, window: Window, unit: int, noise: float) -> int:
+    """Return the place of a unit's listed move. List its next best one, if this one lowers the error."""
+    row = window.left[unit]
+    place = _place_of(window.move_peak[unit], row)
+    window.moves_tried[unit] += 1
+    if window.moves_tried[unit] < PLACES_PER_UNIT and window.move_gain[unit] >= window.prior[unit]:
+        for near in range(max(place - APART_TICKS, 0), min(place + APART_TICKS + 1, window.places)):
+            row[np.uint64(near)] = 0
+        _offer(peak_of(row), bank, window, unit, noise)
+    else:
+        window.move_gain[unit] = -np.inf
+    return place
 
 
 @inner
@@ -177,18 +190,15 @@ def _expand(
     list_moves(bank, window, pool, parent, noise)
     least = -PATIENCE - SLACK * hope
     for _ in range(rules.beam_width):
-        move = 0
-        for other in range(window.move_gain.size):
-            if window.move_gain[other] > window.move_gain[move]:
-                move = other
-        if window.move_gain[move] < least:
+        gain = peak_of(window.move_gain)
+        if not gain >= least:
             break
-        window.move_gain[move] = -np.inf
-        unit, place = move // 2, window.move_place[move]
+        unit = _place_of(gain, window.move_gain)
+        peak, place = window.move_peak[unit], _take_move(bank, window, unit, noise)
         if holds(pool, parent, unit, place, rules.refractory_ticks) < 0:
             copy_rival(pool, parent, trial, -1)
             pool.size[trial], pool.unit[trial, size], pool.place[trial, size] = size + 1, unit, place
-            _settle(bank, window, pool, trial, size)
+            pool.weights[trial, size, 0] = _amplitude(peak, bank.energy[unit], window.stiffness[unit])
             polish(bank, window, pool, trial, noise)
             count = _admit(pool, trial, first, count, rules)
     return count

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.numerics.waveforms import HALF_TAPS
+from emgsort.numerics.interpolation import HALF_TAPS
+from emgsort.numerics.lanes import MIDDLE, NARROW, WIDE, rounded_up
 
 FINE = 4
 MAX_DEPTH = 7  # Discharges that one window may hold.
 N_SHAPES = 5  # Template, its slope, and three modes of variation.
-GROUP = 8  # Floats that one vector instruction takes.
-EMPTY = -(2**62)
+STRIP = 80  # Samples that are correlated at once: what a window needs at 10 kHz, and what the registers hold.
+EMPTY = -1
 
 
 class Rules(NamedTuple):
@@ -32,8 +33,9 @@ class Rules(NamedTuple):
 class Bank(NamedTuple):
     """The units' waveforms during one block of the signal."""
 
-    shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples): delayed by each fraction of a sample
-    by_channel: np.ndarray  # (units, channels, samples in whole groups): the templates
+    shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples and zeros): delayed by each fraction of a sample
+    by_channel: np.ndarray  # (units, channels, samples): the templates
+    energy: np.ndarray  # (units,): of the templates
     n_shapes: np.ndarray  # (units,)
     length: np.ndarray  # (units,) samples
     anchor: np.ndarray  # (units,) samples
@@ -48,11 +50,10 @@ class Firing(NamedTuple):
     """The units' interval statistics."""
 
     log_density: np.ndarray  # (units, ratios): of an interval divided by the typical one
-    typical_ticks: np.ndarray  # (units, steps): the typical interval as time goes on
+    ratios_per_tick: np.ndarray  # (units, steps): turns an interval into its place there, as time goes on
+    log_chance: np.ndarray  # (units, steps): of a discharge at one place, at the typical rate
     step_ticks: int
     reach_ticks: int  # Neighbours further away than this say nothing.
-    ratio_step: float
-    log_resolution: float  # The log of the span of ticks that one discharge stands for.
 
 
 class Trains(NamedTuple):
@@ -84,28 +85,27 @@ class Pool(NamedTuple):
 class Window(NamedTuple):
     """Room to work on one window."""
 
+    places: int  # Its length in ticks. The arrays below go on to a whole number of lanes.
     correlation: np.ndarray  # (units, places): of each template with what the window has to explain
     ready: np.ndarray  # (units,): whether a unit's correlation and prior are this window's, so that it may be tried
     surroundings: np.ndarray  # (channels, samples): the residual, as far as any template reaches
-    coarse: np.ndarray  # (samples,): a correlation at whole samples...
-    between: np.ndarray  # (samples,): ...and at one fraction
-    row: np.ndarray  # (places,)
+    coarse: np.ndarray  # (samples,): a correlation at whole samples
+    left: np.ndarray  # (units, places): the correlation with what a rival leaves
     stiffness: np.ndarray  # (units,): the amplitude prior, in units of energy
     prior: np.ndarray  # (units,): log prior of one discharge in mid-window
     neighbours: np.ndarray  # (units, 2): ticks of the discharges before and after the window
-    move_gain: np.ndarray  # (2 * units,)
-    move_place: np.ndarray  # (2 * units,)
+    move_gain: np.ndarray  # (units,): of adding a discharge to that rival...
+    move_peak: np.ndarray  # (units,): ...where `left` is this high
+    moves_tried: np.ndarray  # (units,)
     trial: np.ndarray  # (flat samples,): a rival's residual
     scaled: np.ndarray  # (flat samples,)
     precision: np.ndarray  # (flat samples,)
-    cells: np.ndarray  # (2, cells): a rival's residual power and variance
+    in_cell: np.ndarray  # (flat samples,): ones for one cell, then zeros
+    power: np.ndarray  # (cells,): of a rival's residual
+    variance: np.ndarray  # (cells,): what that should be
     system: np.ndarray  # (unknowns, unknowns + 1): normal equations
     weight: np.ndarray  # (1,): what one sample's evidence counts for
     former: np.ndarray  # (2, MAX_DEPTH): log odds of the discharges that the window had, and if they are of this run
-
-
-def in_groups(count: int) -> int:
-    return -(-count // GROUP) * GROUP
 
 
 def new_pool(rules: Rules) -> Pool:
@@ -122,26 +122,38 @@ def new_pool(rules: Rules) -> Pool:
 
 def new_window(bank: Bank, rules: Rules) -> Window:
     units, places = len(bank.length), 2 * rules.half_window_ticks
+    row, cell = rounded_up(places, FINE * MIDDLE), rules.cell_samples * rules.channels
     span = 2 * int(bank.length.max()) + places // FINE + 8 * rules.cell_samples
-    unknowns, coarse = MAX_DEPTH * N_SHAPES, in_groups(places // FINE) + 2 * HALF_TAPS
-    tail = int(np.max(bank.length - bank.anchor)) + GROUP
+    coarse, surroundings = correlation_room(bank, row)
+    trial, scaled, precision = np.zeros((3, span * rules.channels + WIDE), np.float32)
+    power, variance = np.zeros((2, span // rules.cell_samples + NARROW))
     return Window(
-        correlation=np.zeros((units, places), np.float32),
+        places=places,
+        correlation=np.zeros((units, row), np.float32),
         ready=np.zeros(units, bool),
-        surroundings=np.zeros((rules.channels, bank.reach + coarse + tail), np.float32),
-        coarse=np.zeros(coarse, np.float32),
-        between=np.zeros(coarse - 2 * HALF_TAPS, np.float32),
-        row=np.zeros(places, np.float32),
+        surroundings=surroundings,
+        coarse=coarse,
+        left=np.zeros((units, row), np.float32),
         stiffness=np.zeros(units),
         prior=np.zeros(units),
         neighbours=np.zeros((units, 2), np.int64),
-        move_gain=np.zeros(2 * units),
-        move_place=np.zeros(2 * units, np.int64),
-        trial=np.zeros(span * rules.channels, np.float32),
-        scaled=np.zeros(span * rules.channels, np.float32),
-        precision=np.zeros(span * rules.channels, np.float32),
-        cells=np.zeros((2, span // rules.cell_samples + 1)),
-        system=np.zeros((unknowns, unknowns + 1)),
+        move_gain=np.full(rounded_up(units, WIDE), -np.inf, np.float32),
+        move_peak=np.zeros(units, np.float32),
+        moves_tried=np.zeros(units, np.int64),
+        trial=trial,
+        scaled=scaled,
+        precision=precision,
+        in_cell=(np.arange(rounded_up(cell, NARROW)) < cell).astype(np.float32),
+        power=power,
+        variance=variance,
+        system=np.zeros((MAX_DEPTH * N_SHAPES, MAX_DEPTH * N_SHAPES + 1)),
         weight=np.zeros(1),
         former=np.zeros((2, MAX_DEPTH)),
     )
+
+
+def correlation_room(bank: Bank, places: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return `Window.coarse` and `Window.surroundings` for correlations at this many places."""
+    coarse = rounded_up(places // FINE + 2 * HALF_TAPS, STRIP)
+    samples = bank.reach + coarse + int(np.max(bank.length - bank.anchor))
+    return np.zeros(coarse, np.float32), np.zeros((bank.by_channel.shape[1], samples), np.float32)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from emgsort.numerics.compiled import inlined, inner, kernel, whole
-from emgsort.numerics.waveforms import dot
+from emgsort.numerics.interpolation import dot
+from emgsort.numerics.references import by_reference
 from emgsort_plugins.resolvers.beam.correlation import correlate, load_surroundings
 from emgsort_plugins.resolvers.beam.likelihood import (
     add_variance,
@@ -11,7 +12,7 @@ from emgsort_plugins.resolvers.beam.likelihood import (
     log_likelihood,
     worst_misfit,
 )
-from emgsort_plugins.resolvers.beam.prior import log_insertion, log_prior, neighbour
+from emgsort_plugins.resolvers.beam.prior import log_insertion, log_prior, neighbours
 from emgsort_plugins.resolvers.beam.search import (
     PATIENCE,
     SLACK,
@@ -19,6 +20,7 @@ from emgsort_plugins.resolvers.beam.search import (
     copy_rival,
     holds,
     list_moves,
+    peak_of,
     polish,
     search,
 )
@@ -50,13 +52,14 @@ LOUD = 10.0  # The power, over the noise, from which misfit matters as much as n
 @inner
 def _apply(trains: Trains, bank: Bank, unit: int, slot: int, sign: float, rules: Rules) -> None:
     """Subtract a stored discharge from the residual (`sign` 1), or give it back (-1)."""
-    tick = trains.tick[unit, slot]
-    add_waveform(trains.residual, bank, unit, tick, trains.weights[unit, slot], -sign, rules)
+    tick = whole(trains.tick[unit, slot])
+    add_waveform(trains.residual, bank, unit, tick, trains.weights[unit, slot], bank.n_shapes[unit], -sign, rules)
     add_variance(trains.variance, bank, unit, tick, sign, rules)
 
 
 @kernel
 def subtract_stored(trains: Trains, bank: Bank, first_slot: int, stop_slot: int, rules: Rules) -> None:
+    trains, bank, rules = by_reference(trains), by_reference(bank), by_reference(rules)
     for unit in range(bank.length.size):
         for slot in range(first_slot, stop_slot):
             if trains.tick[unit, slot] != EMPTY:
@@ -66,9 +69,10 @@ def subtract_stored(trains: Trains, bank: Bank, first_slot: int, stop_slot: int,
 @inner
 def _take_out(trains: Trains, bank: Bank, window: Window, pool: Pool, start: int, rules: Rules) -> None:
     """Move the window's discharges from the trains to row 1 of the pool."""
-    size, stop = 0, start + window.row.size
+    size, stop = 0, start + window.places
+    first_slot, last_slot = start // rules.refractory_ticks, stop // rules.refractory_ticks
     for unit in range(bank.length.size):
-        for slot in range(start // rules.refractory_ticks, stop // rules.refractory_ticks + 1):
+        for slot in range(first_slot, last_slot + 1):
             tick = trains.tick[unit, slot]
             if start <= tick < stop:
                 _apply(trains, bank, unit, slot, -1.0, rules)
@@ -96,7 +100,7 @@ def _excess(trains: Trains, start: int, rules: Rules) -> float:
 @inner
 def _prepare(trains: Trains, bank: Bank, window: Window, start: int, rules: Rules) -> tuple[float, float]:
     """Start on a window. Return the search's noise variance, and a perfect fit's score."""
-    places, centre = window.row.size, start + rules.half_window_ticks
+    places, centre = window.places, start + rules.half_window_ticks
     inside = trains.residual[start // FINE * rules.channels : (start + places) // FINE * rules.channels]
     level = trains.variance[centre // FINE // rules.cell_samples]
     energy = dot(inside, inside, whole(0))
@@ -114,13 +118,12 @@ def _make_ready(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, start: int, energy: float, rules: Rules
 ) -> None:
     """Compute the correlations and priors of the units that the window held, and of those up to this energy."""
-    centre, places = start + rules.half_window_ticks, window.row.size
+    centre, places = start + rules.half_window_ticks, window.places
     for unit in range(bank.length.size):
-        wanted = bank.overlap[unit, unit, places] <= energy or holds(pool, whole(1), unit, whole(0), places) >= 0
+        wanted = bank.energy[unit] <= energy or holds(pool, whole(1), unit, whole(0), places) >= 0
         if wanted and not window.ready[unit]:
-            for side in range(2):
-                window.neighbours[unit, side] = neighbour(trains.tick[unit], centre, 2 * side - 1, firing, rules)
-            before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
+            before, after = neighbours(trains.tick[unit], centre, firing, rules)
+            window.neighbours[unit, 0], window.neighbours[unit, 1] = before, after
             window.prior[unit], window.ready[unit] = log_insertion(firing, unit, before, centre, after), True
             correlate(bank, window, unit)
 
@@ -169,7 +172,7 @@ def _settled(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules)
         if window.former[0, i] < rules.settled_odds and not window.former[1, i]:
             return False
     list_moves(bank, window, pool, whole(1), noise)
-    return window.move_gain[_highest(window.move_gain, window.move_gain.size)] < -1
+    return peak_of(window.move_gain) < -1
 
 
 @inlined
@@ -255,6 +258,8 @@ def sweep(
     trains: Trains, bank: Bank, firing: Firing, window: Window, pool: Pool, centres: np.ndarray, rules: Rules
 ) -> None:
     """Solve the windows around `centres` in order, and again those beside a later change."""
+    trains, bank, firing = by_reference(trains), by_reference(bank), by_reference(firing)
+    window, pool, rules = by_reference(window), by_reference(pool), by_reference(rules)
     for turn in range(SWEEPS):
         for i in range(centres.size):
             slot = centres[i] // rules.refractory_ticks

@@ -7,12 +7,24 @@ import numpy as np
 from scipy.special import expit, logit
 
 from emgsort.numerics.firing import RATIO_STEP, RATIOS, USUAL_INTERVAL_S, interval_density, typical_intervals
+from emgsort.numerics.interpolation import PHASES, TAPS
+from emgsort.numerics.lanes import MIDDLE, WIDE, rounded_up
 from emgsort.numerics.noise import peaks_of, samples
-from emgsort.numerics.templates import Variability
-from emgsort.numerics.waveforms import PHASES, TAPS, cut, slope
+from emgsort.numerics.variability import Variability
+from emgsort.numerics.waveforms import cut, slope
 from emgsort.stages import Signal, Unit
 from emgsort_plugins.resolvers.beam.correlation import fill_overlaps
-from emgsort_plugins.resolvers.beam.state import EMPTY, FINE, GROUP, N_SHAPES, Bank, Firing, Rules, Trains, new_window
+from emgsort_plugins.resolvers.beam.state import (
+    EMPTY,
+    FINE,
+    N_SHAPES,
+    STRIP,
+    Bank,
+    Firing,
+    Rules,
+    Trains,
+    correlation_room,
+)
 
 STEP_S = 0.1
 REACH_S = 0.6  # Neighbours further away than this say nothing.
@@ -27,10 +39,15 @@ def window_centres(power: np.ndarray, rate_hz: float) -> np.ndarray:
     return peaks[np.argsort(-power[peaks], kind="stable")]
 
 
+def padding_for(units: Sequence[Unit], rules: Rules) -> int:
+    """Return the samples that the kernels need on each side of a signal: they read whole lanes of slots."""
+    return max(len(unit.template) for unit in units) + (WIDE + 3) * rules.refractory_ticks // FINE + 2 * STRIP
+
+
 def make_banks(units: Sequence[Unit], spreads: Sequence[Variability], times_s: np.ndarray, rules: Rules) -> list[Bank]:
     """Return the units' waveforms at each time. `complete` must follow."""
     length = np.array([len(unit.template) + 2 * MARGIN for unit in units])
-    shapes = np.zeros((times_s.size, len(units), FINE, N_SHAPES, length.max(), rules.channels), np.float32)
+    shapes = np.zeros((times_s.size, len(units), FINE, N_SHAPES, length.max() + WIDE, rules.channels), np.float32)
     variance = np.zeros((len(units), length.max()))
     for k, (unit, spread) in enumerate(zip(units, spreads, strict=True)):
         templates = np.concatenate(unit.templates_at(times_s), axis=1)
@@ -40,8 +57,8 @@ def make_banks(units: Sequence[Unit], spreads: Sequence[Variability], times_s: n
         filled = shapes[:, k, :, :, : length[k]]
         filled[:, :, 0], filled[:, :, 1], filled[:, :, 2 : 2 + len(modes)] = own, slopes, modes.swapaxes(0, 1)
         variance[k, MARGIN : length[k] - MARGIN] = spread.variance
-    by_channel = np.zeros((times_s.size, len(units), rules.channels, length.max() + GROUP), np.float32)
-    by_channel[..., :-GROUP] = shapes[:, :, 0, 0].swapaxes(2, 3)
+    by_channel = shapes[:, :, 0, 0].swapaxes(2, 3).copy()
+    energy = np.square(by_channel).sum(axis=(2, 3))
     anchor = np.array([unit.anchor + MARGIN for unit in units])
     bank = partial(
         Bank,
@@ -53,16 +70,24 @@ def make_banks(units: Sequence[Unit], spreads: Sequence[Variability], times_s: n
         amplitude_sd=np.array([spread.amplitude_sd for spread in spreads]),
         taps=TAPS[:: PHASES // FINE].copy(),
     )
-    overlap = np.empty((times_s.size, len(units), len(units), 4 * rules.half_window_ticks), np.float32)
+    lags = rounded_up(
+        2 * rules.half_window_ticks + rounded_up(2 * rules.half_window_ticks + 1, FINE * MIDDLE), FINE * MIDDLE
+    )
+    overlap = np.zeros((times_s.size, len(units), len(units), lags), np.float32)
     return [
-        bank(shapes=shapes[i].reshape(len(units), FINE, N_SHAPES, -1), by_channel=by_channel[i], overlap=overlap[i])
+        bank(
+            shapes=shapes[i].reshape(len(units), FINE, N_SHAPES, -1),
+            by_channel=by_channel[i],
+            energy=energy[i],
+            overlap=overlap[i],
+        )
         for i in range(times_s.size)
     ]
 
 
 def complete(bank: Bank, rules: Rules) -> Bank:
     """Fill in the overlaps, which the thread that uses a bank can do."""
-    fill_overlaps(bank, new_window(bank, rules._replace(half_window_ticks=2 * rules.half_window_ticks)))
+    fill_overlaps(bank, 2 * rules.half_window_ticks, *correlation_room(bank, bank.overlap.shape[2]))
     return bank
 
 
@@ -79,11 +104,10 @@ def make_firing(units: Sequence[Unit], signal: Signal, padding: int, regularity:
             log_density[k] = np.log(interval_density(np.diff(unit.times_s) / typical))
     return Firing(
         log_density=log_density,
-        typical_ticks=typical_s * tick_hz,
+        ratios_per_tick=1 / (typical_s * tick_hz * RATIO_STEP),
+        log_chance=np.log(RESOLUTION_S / typical_s),
         step_ticks=round(STEP_S * tick_hz),
         reach_ticks=round(REACH_S * tick_hz),
-        ratio_step=RATIO_STEP,
-        log_resolution=float(np.log(RESOLUTION_S * tick_hz)),
     )
 
 
@@ -95,7 +119,7 @@ def make_trains(
     variance = np.pad(np.where(signal.valid, noise, LEFT_OUT * noise), padding, constant_values=LEFT_OUT * noise.max())
     slots = len(traces) * FINE // rules.refractory_ticks + 1
     trains = Trains(
-        tick=np.full((len(units), slots), EMPTY),
+        tick=np.full((len(units), slots), EMPTY, np.int32),
         weights=np.zeros((len(units), slots, N_SHAPES), np.float32),
         log_odds=np.zeros((len(units), slots)),
         searched=np.zeros((len(units), slots), bool),

@@ -1,0 +1,100 @@
+"""The kernel that averages a unit's discharges. Its rows are flat waveforms in whole lanes."""
+
+import numpy as np
+
+from emgsort.numerics.compiled import allocating, inner, whole
+from emgsort.numerics.interpolation import Model, add_interpolated, add_shape, start_of
+from emgsort.numerics.lanes import WIDE, filled, larger, load, rounded_up, store
+from emgsort.numerics.medians import column_medians
+from emgsort.numerics.noise import local_power, power_room
+from emgsort.numerics.references import by_reference
+
+DISCHARGES_PER_KNOT = 20
+KNOT_REACH = 1.2 * DISCHARGES_PER_KNOT
+DRIFT_MARGIN = 2.0  # A change of shape is followed once its power is this many times its error.
+MEAN_MARGIN = 2.5  # A template fades out where its power comes down to this many times its error.
+TINY = 1e-30
+
+
+@inner
+def _weigh(power: np.ndarray, level: np.ndarray, least: float) -> None:
+    """Find the usual power of the misfit in each column, and turn each row's power into its weight."""
+    column_medians(power, level)
+    for k in range(0, level.size, WIDE):
+        usual = load(level, k, WIDE) + least
+        store(level, k, usual)
+        for i in range(len(power)):
+            store(power[i], k, usual / (usual + load(power[i], k, WIDE) * 0.5))
+
+
+@inner
+def _mean_near(
+    waves: np.ndarray, weights: np.ndarray, centre: float, reach: float, mean: np.ndarray, error: np.ndarray
+) -> None:
+    """Average the rows within `reach` of `centre`, the nearer ones more. `error` is the variance for unit noise."""
+    for k in range(0, mean.size, WIDE):
+        sums = total = squares = filled(0, WIDE)
+        for i in range(int(max(centre - reach + 1, 0)), int(min(centre + reach + 1, len(waves)))):
+            weight = load(weights[i], k, WIDE) * max(1 - abs(i - centre) / reach, 0)
+            sums, total, squares = sums + weight * load(waves[i], k, WIDE), total + weight, squares + weight * weight
+        store(mean, k, sums / (total + TINY))
+        store(error, k, squares / (total * total + TINY))
+
+
+@inner
+def _time_near(times_s: np.ndarray, centre: float) -> float:
+    sums = total = 0.0
+    for i in range(times_s.size):
+        nearness = max(1 - abs(i - centre) / KNOT_REACH, 0)
+        sums, total = sums + nearness * times_s[i], total + nearness
+    return sums / total
+
+
+@inner
+def _fade(shapes: np.ndarray, errors: np.ndarray, power: np.ndarray, level: np.ndarray, count: int) -> None:
+    """Keep of the mean (row 0) and of its changes what stands out from their errors, and add those up."""
+    one = filled(1, WIDE)
+    for k in range(0, level.size, WIDE):
+        doubt = load(level, k, WIDE) * (MEAN_MARGIN / count) / (load(power[0], k, WIDE) + TINY)
+        template, usual = load(shapes[0], k, WIDE) * larger(one - doubt * doubt, 0), filled(TINY, WIDE)
+        store(shapes[0], k, template)
+        for knot in range(1, len(shapes)):
+            usual += load(power[knot], k, WIDE) / (len(shapes) - 1)
+        for knot in range(1, len(shapes)):
+            trust = larger(one - load(level, k, WIDE) * load(errors[knot], k, WIDE) * DRIFT_MARGIN / usual, 0)
+            store(shapes[knot], k, template + trust * load(shapes[knot], k, WIDE))
+
+
+@allocating
+def average(
+    residual: np.ndarray, model: Model, reach: int, half: int, usual_size: float, least: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a subtracted unit's mean and its shape at each knot, the knots' times, and the misfit's usual power.
+
+    Each shape reaches `reach` samples to each side. Power is averaged over `half` samples to each side.
+    """
+    model, count, channels = by_reference(model), model.times_s.size, model.channels
+    size = rounded_up((2 * reach + 1) * channels, WIDE)
+    n_knots = count // DISCHARGES_PER_KNOT + 1 if count >= 2 * DISCHARGES_PER_KNOT else 0
+    waves, power = np.zeros((count, size), np.float32), np.zeros((count, size), np.float32)
+    shapes, errors = np.zeros((1 + n_knots, size), np.float32), np.zeros((1 + n_knots, size), np.float32)
+    room, level = np.zeros((2, power_room(size, half, channels)), np.float32), np.zeros((1, size), np.float32)[0]
+    knots_s = np.zeros(n_knots)
+    for i in range(count):
+        add_interpolated(waves[i], whole(0), size, residual, start_of(model, i, reach), channels)
+        local_power(power[i], waves[i], half, channels, room)
+        add_shape(waves[i], (reach - model.anchor) * channels, model, model.times_s[i], model.amplitudes[i])
+        for k in range(0, size, WIDE):
+            store(waves[i], k, load(waves[i], k, WIDE) * (usual_size / model.amplitudes[i]))
+    _weigh(power, level, least + TINY)
+    _mean_near(waves, power, 0.0, np.inf, shapes[0], errors[0])
+    for knot in range(1, 1 + n_knots):
+        centre = (knot - 1) * (count - 1) / (n_knots - 1)
+        _mean_near(waves, power, centre, KNOT_REACH, shapes[knot], errors[knot])
+        knots_s[knot - 1] = _time_near(model.times_s, centre)
+        for k in range(0, size, WIDE):
+            store(shapes[knot], k, load(shapes[knot], k, WIDE) - load(shapes[0], k, WIDE))
+    for knot in range(len(shapes)):
+        local_power(power[knot], shapes[knot], half, channels, room)
+    _fade(shapes, errors, power, level, count)
+    return shapes, knots_s, level

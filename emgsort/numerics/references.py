@@ -1,0 +1,63 @@
+"""Hand a named tuple from kernel to kernel as one pointer.
+
+numba passes each field of each array in a tuple as an argument of its own. With tuples of many
+arrays, that takes most of the time to compile, and much of the time to run.
+"""
+
+import zlib
+from typing import Any, TypeVar
+
+from numba.core import cgutils, types
+from numba.core.imputils import impl_ret_borrowed
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import infer_getattr, lower_builtin, lower_getattr_generic, models, register_model, type_callable
+
+T = TypeVar("T", bound=tuple)
+
+
+def by_reference(fields: T) -> T:
+    """Return a named tuple's stand-in, which has its fields and lasts until the calling kernel returns."""
+    return fields
+
+
+class Reference(types.Type):
+    def __init__(self, target: Any) -> None:
+        self.target = target
+        super().__init__(f"Reference({target})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple]:
+        """Name the type briefly in symbols."""
+        return f"{self.target.instance_class.__name__}{zlib.crc32(self.name.encode())}", ()
+
+
+@register_model(Reference)
+class _ReferenceModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Reference) -> None:
+        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+
+
+@type_callable(by_reference)
+def _type_of_reference(context: Any) -> Any:
+    return lambda fields: Reference(fields)
+
+
+@lower_builtin(by_reference, types.BaseNamedTuple)
+def _refer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return cgutils.alloca_once_value(builder, arguments[0])
+
+
+@infer_getattr
+class _TypeOfField(AttributeTemplate):
+    key = Reference
+
+    def generic_resolve(self, kind: Reference, name: str) -> types.Type:  # type: ignore[override]
+        return kind.target[kind.target.fields.index(name)]
+
+
+@lower_getattr_generic(Reference)
+def _field(context: Any, builder: Any, kind: Reference, pointer: Any, name: str) -> Any:
+    index = kind.target.fields.index(name)
+    return impl_ret_borrowed(
+        context, builder, kind.target[index], builder.load(cgutils.gep_inbounds(builder, pointer, 0, index))
+    )

@@ -1,0 +1,65 @@
+"""Compiled lanes and references against their plain twins."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emgsort.numerics.lanes import (
+    NARROW,
+    below,
+    filled,
+    first_reaching,
+    highest,
+    interleaved,
+    larger,
+    load,
+    store,
+    total,
+)
+from emgsort.numerics.references import by_reference
+
+
+class Pair(NamedTuple):
+    values: np.ndarray
+    first: int
+
+
+@numba.njit
+def everything(fields, limit, out):
+    pair = by_reference(fields)
+    one, other = load(pair.values, pair.first, NARROW), load(pair.values, 0, NARROW)
+    mixed = (one + other) * other / (one * one + 1) - filled(limit, NARROW)
+    mixed += below(one, other) * 3
+    mixed -= larger(one, limit) - below(other, limit)
+    store(out, 1, interleaved(mixed, larger(one, other)))
+    return total(one), highest(one), first_reaching(one, limit)
+
+
+@numba.njit
+def among_whole_numbers(values, least):
+    lanes = load(values, 0, NARROW)
+    return highest(lanes), first_reaching(lanes, least)
+
+
+@given(st.integers(0, 999), st.integers(0, 12), st.floats(-3, 3, width=32))
+def test_arithmetic(seed, first, limit):
+    pair = Pair(np.random.default_rng(seed).normal(size=20).astype(np.float32), first)
+    found, expected = np.zeros((2, 2 * NARROW + 2), np.float32)
+    assert everything(pair, limit, found) == pytest.approx(everything.py_func(pair, limit, expected), abs=1e-5)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@given(st.lists(st.integers(-(2**31), 2**31 - 1), min_size=NARROW, max_size=NARROW), st.integers(-9, 9))
+def test_whole_numbers_are_compared_exactly(values, least):
+    first = next((i for i, value in enumerate(values) if value >= least), NARROW)
+    assert among_whole_numbers(np.array(values, np.int32), least) == (max(values), first)
+
+
+@pytest.mark.parametrize("first", [-1, 3])
+def test_the_twins_check_both_bounds(first):
+    with pytest.raises(IndexError):
+        load(np.zeros(10), first, NARROW)
