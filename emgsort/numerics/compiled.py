@@ -15,7 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.extending import register_jitable
+from numba.core.typing.templates import infer_global
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -25,6 +25,7 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+_INNER: list[Any] = []  # numba's own references to these are weak.
 
 # numba compiles a kernel anew for each literal that it is called with. `whole(0)` is no literal.
 whole = cast(Callable[[int], int], np.int64)
@@ -76,7 +77,12 @@ def for_kernels(values: np.ndarray, dtype: type = np.float32) -> np.ndarray:
 
 def inner(function: F) -> F:
     """Like `kernel`, for a function that other kernels call. From Python it runs uncompiled."""
-    return cast(F, register_jitable(no_cpython_wrapper=True, **_OPTIONS)(function))
+    if not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        # `register_jitable` would compile it again for each kind of caller.
+        options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+        _INNER.append(numba.njit(**options)(function))
+        infer_global(function, numba.typeof(_INNER[-1]))
+    return function
 
 
 def inlined(function: F) -> F:

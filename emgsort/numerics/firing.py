@@ -1,7 +1,8 @@
 """What discharge times alone can tell."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
+from scipy.fft import dct, idct
+from scipy.ndimage import median_filter, uniform_filter1d
 
 from emgsort.numerics.compiled import kernel
 from emgsort.numerics.medians import median
@@ -13,6 +14,11 @@ DOUBLET_S = 0.015  # A motor unit may fire twice within this, and then rests as 
 USUAL_INTERVAL_S = 0.1
 RATIO_STEP = 0.02
 RATIOS = (np.arange(300) + 0.5) * RATIO_STEP
+_BLUR = -((np.pi * np.arange(RATIOS.size) / RATIOS.size) ** 2) / 2
+
+
+def _steps(values: np.ndarray) -> np.ndarray:
+    return values[1:] - values[:-1]  # `numpy.diff` takes several times as long on a short train.
 
 
 def lags(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> np.ndarray:
@@ -35,8 +41,7 @@ def commonest_lag(first_s: np.ndarray, second_s: np.ndarray, reach_s: float, wid
 
 def typical_intervals(times_s: np.ndarray) -> np.ndarray:
     """Return, for each interval of a train, the typical one around it."""
-    intervals = np.diff(times_s)
-    return uniform_filter1d(median_filter(intervals, 13, mode="mirror"), 7, mode="mirror")
+    return uniform_filter1d(median_filter(_steps(times_s), 13, mode="mirror"), 7, mode="mirror")
 
 
 def interval_density(ratios: np.ndarray) -> np.ndarray:
@@ -52,7 +57,8 @@ def interval_density(ratios: np.ndarray) -> np.ndarray:
     counts = np.bincount((ratios[ratios < RATIOS[-1]] / RATIO_STEP).astype(int), minlength=RATIOS.size)
     density = counts / (ratios.size * RATIO_STEP)
     width = spread * ratios.size**-0.2 / RATIO_STEP
-    seen = 0.9 * gaussian_filter1d(density, 1.2 * width) + 0.1 * gaussian_filter1d(density, 3.5 * width)
+    # Two Gaussian kernels, mirrored at the ends.
+    seen = idct(dct(density) * (0.9 * np.exp(_BLUR * (1.2 * width) ** 2) + 0.1 * np.exp(_BLUR * (3.5 * width) ** 2)))
     missed = np.interp(RATIOS / 2, RATIOS, seen) / 2
     doubt = 0.01 + 2 / (ratios.size + 2)
     return (1 - doubt) * (0.97 * seen + 0.03 * missed) + doubt * chance
@@ -72,7 +78,7 @@ def expected_rates_hz(times_s: np.ndarray) -> np.ndarray:
 
 def crowding_window_s(times_s: np.ndarray) -> float:
     """Return how soon after a discharge the next would be too early, if this train were one neuron's."""
-    typical_s = median(np.diff(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
+    typical_s = median(_steps(times_s)) if times_s.size > 1 else USUAL_INTERVAL_S
     return min(max(0.6 * typical_s, 0.03), 0.07)
 
 
@@ -101,7 +107,8 @@ def crowding(first_s: np.ndarray, second_s: np.ndarray, to_s: float, from_s: flo
 
 
 def without_doublets(times_s: np.ndarray) -> np.ndarray:
-    return np.concatenate([times_s[:1], times_s[1:][np.diff(times_s) > DOUBLET_S]])
+    apart = _steps(times_s) > DOUBLET_S
+    return times_s if apart.all() else np.concatenate([times_s[:1], times_s[1:][apart]])
 
 
 def irregularity(times_s: np.ndarray) -> float:
@@ -109,8 +116,8 @@ def irregularity(times_s: np.ndarray) -> float:
 
     It is near the interval CV for a steady train, ignores ramps and pauses, and is 1.1 for a Poisson train.
     """
-    intervals = np.diff(without_doublets(times_s))
-    return median(np.abs(np.diff(np.log(intervals)))) if intervals.size > 1 else 1.1
+    intervals = _steps(without_doublets(times_s))
+    return median(np.abs(_steps(np.log(intervals)))) if intervals.size > 1 else 1.1
 
 
 @kernel

@@ -10,7 +10,8 @@ HALVINGS = 13  # Of a range of 2^32, which leaves 0.3 %.
 
 def median(values: np.ndarray) -> float:
     """Return the median of a short, finite vector, in a tenth of `numpy.median`'s time."""
-    ordered = np.sort(values)
+    ordered = values.copy()
+    ordered.sort()
     return float(ordered[(ordered.size - 1) // 2] + ordered[ordered.size // 2]) / 2
 
 

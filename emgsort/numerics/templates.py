@@ -1,5 +1,6 @@
 """Estimate a unit's template."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,11 @@ from emgsort.numerics.waveforms import cut, reframe, take_out
 
 REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
 SMOOTH_MS = 1.5  # The power along a waveform is judged over this long.
+
+
+def all_discharges(units: Sequence[Unit]) -> np.ndarray:
+    """Return the units' times, amplitudes and probabilities end to end, (3, n_discharges)."""
+    return np.concatenate([(unit.times_s, unit.amplitudes, unit.probabilities) for unit in units], axis=1)
 
 
 def misfits(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray:

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Sequence
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
@@ -11,6 +12,8 @@ from emgsort.data.result import Decomposition
 from emgsort.pipeline.sources import fingerprint
 from emgsort.stages.plan import ROLES, Plan
 from emgsort.stages.registry import installed
+
+_version = cache(version)  # What is loaded stays the same, and each look-up parses a file.
 
 
 def describe_input(recording: Recording) -> dict[str, Any]:
@@ -45,5 +48,5 @@ def _digest(result: Decomposition) -> str:
 
 def versions(plan: Plan) -> dict[str, str]:
     packages = {installed().find(ROLES[role], name).package for role, built in plan.stages.items() for name, _ in built}
-    found = {name: version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
+    found = {name: _version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
     return {**found, "python": platform.python_version()}

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from emgsort.numerics.firing import DOUBLET_S, crowding, crowding_window_s, irregularity
-from emgsort.numerics.templates import refit
+from emgsort.numerics.templates import all_discharges, refit
 from emgsort.numerics.waveforms import take_out
 from emgsort.stages import Unit
 
@@ -35,7 +35,7 @@ def firing_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
     if odds < -HOPELESS or min(first_s.size, second_s.size) < 8:
         return odds
     apart = max(irregularity(first_s), irregularity(second_s), 0.05)
-    excess = np.log(max(irregularity(both_s), 0.05) / apart) - REGULARITY_MARGIN
+    excess = math.log(max(irregularity(both_s), 0.05) / apart) - REGULARITY_MARGIN
     return odds - 2 * min(first_s.size, second_s.size) * max(excess, 0)
 
 
@@ -54,7 +54,7 @@ def shape_odds(mismatch: float, told_apart: bool) -> float:
 
     Likeness counts for nothing if the two are active together and each potential is clearly one or the other.
     """
-    odds = -SHAPE_WEIGHT * (np.log(max(mismatch, 0.005) / ALIKE) + 2 * mismatch)
+    odds = -SHAPE_WEIGHT * (math.log(max(mismatch, 0.005) / ALIKE) + 2 * mismatch)
     return min(odds, -1.0) if told_apart else odds
 
 
@@ -66,11 +66,7 @@ def _log_poisson(close: float, expected: float) -> float:
 
 def joined(first: Unit, second: Unit, shift_s: float, same_s: float = SAME_DISCHARGE_S) -> Unit:
     """Return the first unit with the discharges of the second too, moved by `shift_s`. Two within `same_s` are one."""
-    unit = first.with_discharges(
-        np.concatenate([first.times_s, second.times_s + shift_s]),
-        np.concatenate([first.amplitudes, second.amplitudes]),
-        np.concatenate([first.probabilities, second.probabilities]),
-    )
+    unit = first.with_discharges(*all_discharges([first, replace(second, times_s=second.times_s + shift_s)]))
     return unit.select(np.diff(unit.times_s, prepend=-np.inf) > same_s)
 
 

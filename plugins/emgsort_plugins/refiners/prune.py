@@ -22,8 +22,7 @@ NEARLY_ALWAYS = 0.7
 
 def evidence(unit: Unit) -> float:
     """Return by how much the log posterior would fall if other units, or none, took its discharges."""
-    odds = logit(np.nan_to_num(unit.probabilities, nan=1.0))
-    return float(np.sum(np.clip(odds, 0, CAP)))
+    return float(np.maximum(np.fmin(logit(unit.probabilities), CAP), 0).sum())  # No probability counts as sure.
 
 
 @dataclass(frozen=True, kw_only=True)

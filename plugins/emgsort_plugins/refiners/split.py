@@ -61,11 +61,9 @@ def _is_suspect(times_s: np.ndarray) -> bool:
 
 def _best_division(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarray | None:
     deviations = misfits(unit, residual, rate_hz) + potentials(unit) - unit.templates_at(unit.times_s)
-    points = principal_components(deviations, DIRECTIONS)[1].T
     best_odds, best = -0.5, None
-    for axis in range(points.shape[1]):
-        side, separation_sd = _two_means(points, points[:, axis] > 0)
-        if separation_sd > MIN_SEPARATION_SD:
+    for side, separation_sd in zip(*_two_means(principal_components(deviations, DIRECTIONS)[1]), strict=True):
+        if separation_sd > MIN_SEPARATION_SD and MIN_PART <= side.sum() <= side.size - MIN_PART:
             _, mismatch = align(*(unit.template + deviations[part].mean(axis=0) for part in (side, ~side)))
             # A split is only a trial, which the next merge can undo: likeness may not forbid it.
             shape = min(shape_odds(mismatch, separation_sd > CLEAR_SEPARATION_SD), 3.0)
@@ -75,16 +73,19 @@ def _best_division(unit: Unit, residual: np.ndarray, rate_hz: float) -> np.ndarr
     return best
 
 
-def _two_means(points: np.ndarray, side: np.ndarray) -> tuple[np.ndarray, float]:
-    """Improve a division into two groups. Return it, and how many SD lie between their means."""
+def _two_means(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Divide (n_axes, n_points) in two across each axis, and improve that. Return the masks, and the SD between."""
+
+    def means(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        counts, sums = sides.sum(axis=1, keepdims=True), sides @ values.T
+        return sums / np.maximum(counts, 1), (values.sum(axis=1) - sums) / np.maximum(sides.shape[1] - counts, 1)
+
+    sides = points > 0
     for _ in range(8):
-        if not 3 <= np.count_nonzero(side) <= len(side) - 3:
-            return side, 0.0
-        first, second = points[side].mean(axis=0), points[~side].mean(axis=0)
-        along = (points - (first + second) / 2) @ (first - second)
-        if np.array_equal(side, side := along > 0):
+        first, second = means(points)
+        along = (first - second) @ points - (first**2 - second**2).sum(axis=1, keepdims=True) / 2
+        if np.array_equal(sides, sides := along > 0):
             break
-    if not MIN_PART <= np.count_nonzero(side) <= len(side) - MIN_PART:
-        return side, 0.0
-    spread = np.sqrt((along[side].var() + along[~side].var()) / 2)
-    return side, float((along[side].mean() - along[~side].mean()) / (spread + 1e-30))
+    upper, lower = map(np.diagonal, means(along))
+    spread = np.sqrt(np.diagonal(sum(means((along - np.where(sides, upper[:, None], lower[:, None])) ** 2))) / 2)
+    return sides, (upper - lower) / (spread + 1e-30)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from emgsort.numerics.variability import Variability
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.resolvers.beam import Beam, correlation, likelihood, prior, state, tables
+from emgsort_plugins.resolvers.beam import Beam, banks, correlation, likelihood, prior, state
 
 RATE_HZ = 10_000.0
 RULES = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
@@ -91,7 +91,7 @@ def test_correlations_and_overlaps_match_numpy():
     rules = RULES
     units = [Unit(template=template[i:], anchor=30 - i) for i, template in enumerate(templates(2, rng))]
     spreads = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
-    bank = tables.complete(tables.make_banks(units, spreads, np.zeros(1), rules)[0], rules)
+    bank = banks.Banks(units, spreads, np.zeros(1), rules)[0]
     window = state.new_window(bank, rules)
     traces = np.zeros((300, 2), np.float32)
     paste(traces, np.array([106.0 - 30]), units[0].template[None])

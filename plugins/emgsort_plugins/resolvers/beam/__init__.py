@@ -7,25 +7,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.numerics.noise import envelope, noise_variance, samples, widened
-from emgsort.numerics.threads import in_threads
+from emgsort.numerics.threads import in_turns
 from emgsort.numerics.variability import variability
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter
+from emgsort_plugins.resolvers.beam.banks import Banks
 from emgsort_plugins.resolvers.beam.live import BeamFollower
 from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
 from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
 from emgsort_plugins.resolvers.beam.tables import (
-    complete,
-    make_banks,
     make_firing,
     make_trains,
     padding_for,
-    read_train,
+    read_trains,
     window_centres,
 )
 
 BLOCK_S = 1.5  # Templates are constant within a block.
-MIN_BLOCK_S = 0.8  # Longer than the prior's reach: see `resolve`.
+MIN_BLOCK_S = 0.8  # Longer than the prior's reach, so that a block reads nothing beyond its neighbours.
 HALF_WINDOW_MS = 3.0
 REFRACTORY_MS = 2.5
 SETTLED_ODDS = 6.0  # While units are still sought, a discharge with these log odds is not searched again.
@@ -59,20 +58,19 @@ class Beam:
         # Multiples of four keep two threads busy throughout.
         n_blocks = max(min(4 * math.ceil(signal.duration_s / BLOCK_S / 4), int(signal.duration_s / MIN_BLOCK_S)), 1)
         edges = np.linspace(0, trains.changed.size, n_blocks + 1).astype(int)
-        banks = make_banks(units, spreads, (np.arange(n_blocks) + 0.5) * signal.duration_s / n_blocks, rules)
-        for block, bank in enumerate(banks):
-            subtract_stored(trains, bank, edges[block], edges[block + 1], rules)
+        waveforms = Banks(units, spreads, (np.arange(n_blocks) + 0.5) * signal.duration_s / n_blocks, rules)
+        slots, banks = centres // rules.refractory_ticks, {}
+
+        def prepare(block: int) -> None:
+            banks[block] = waveforms[block]
+            subtract_stored(trains, banks[block], edges[block], edges[block + 1], rules)
 
         def solve(block: int) -> None:
-            slots = centres // rules.refractory_ticks
-            inside = centres[(slots >= edges[block]) & (slots < edges[block + 1])]
-            bank = complete(banks[block], rules)
+            bank, inside = banks.pop(block), centres[(slots >= edges[block]) & (slots < edges[block + 1])]
             sweep(trains, bank, firing, new_window(bank, rules), new_pool(rules), inside, rules)
 
-        # Even blocks, then odd ones: no thread reads what another writes, so any number gives one result.
-        for parity in range(2):
-            in_threads(solve, range(parity, n_blocks, 2), context.jobs)
-        return [read_train(trains, k, unit, signal, padding) for k, unit in enumerate(units)]
+        in_turns([prepare, solve], n_blocks, context.jobs)
+        return read_trains(trains, units, signal, padding)
 
     def follow(self, signal: Signal, units: Sequence[Unit]) -> Follower:
         return BeamFollower(signal, units, self._rules(signal, closing=True), self.regularity)

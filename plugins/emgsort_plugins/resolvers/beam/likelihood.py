@@ -34,7 +34,7 @@ def add_waveform(
     traces: np.ndarray, bank: Bank, unit: int, tick: int, weights: np.ndarray, count: int, sign: float, rules: Rules
 ) -> None:
     """Add the first `count` shapes of a discharge."""
-    offset, shapes = first_sample(bank, unit, tick) * rules.channels, bank.shapes[unit, tick % FINE]
+    offset, shapes = first_sample(bank, unit, tick) * rules.channels, bank.shapes[tick % FINE, unit]
     for k in range(0, bank.length[unit] * rules.channels, MIDDLE):
         wave = load(shapes[0], k, MIDDLE) * weights[0]
         for index in range(1, count):
@@ -117,7 +117,7 @@ def _fill_system(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
         unit, tick = pool.unit[rival, i], start + pool.place[rival, i]
         offset, size = first_sample(bank, unit, tick) * channels, bank.length[unit] * channels
         for index in range(bank.n_shapes[unit]):
-            shape = bank.shapes[unit, tick % FINE, index]
+            shape = bank.shapes[tick % FINE, unit, index]
             for k in range(0, size + MIDDLE, MIDDLE):
                 store(scaled, k, load(shape, k, MIDDLE) * load(precision, offset + k, MIDDLE))
             column = 0
@@ -125,7 +125,7 @@ def _fill_system(bank: Bank, window: Window, pool: Pool, rival: int, start: int,
                 other, other_tick = pool.unit[rival, j], start + pool.place[rival, j]
                 lag = first_sample(bank, other, other_tick) * channels - offset
                 shared = min(size, lag + bank.length[other] * channels) - max(lag, 0)
-                shapes = bank.shapes[other, other_tick % FINE]
+                shapes = bank.shapes[other_tick % FINE, other]
                 for other_index in range(bank.n_shapes[other] if j < i else index + 1):
                     system[column, row] = _dot(scaled, shapes[other_index], lag, shared)
                     column += 1

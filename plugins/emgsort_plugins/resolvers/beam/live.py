@@ -7,20 +7,19 @@ import numpy as np
 
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import envelope, noise_variance, samples
-from emgsort.numerics.templates import reanchored, refit, trimmed
+from emgsort.numerics.templates import all_discharges, reanchored, refit, trimmed
 from emgsort.numerics.variability import variability
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Signal, Unit
+from emgsort_plugins.resolvers.beam.banks import Banks
 from emgsort_plugins.resolvers.beam.state import FINE, Rules, new_pool, new_window
 from emgsort_plugins.resolvers.beam.sweep import subtract_stored, sweep
 from emgsort_plugins.resolvers.beam.tables import (
     REACH_S,
-    complete,
-    make_banks,
     make_firing,
     make_trains,
     padding_for,
-    read_train,
+    read_trains,
     window_centres,
 )
 
@@ -58,7 +57,8 @@ class BeamFollower:
         found = []
         while len(traces):
             if self._filled == len(self._traces):
-                self._units = [self._brought_up_to_date(k, unit) for k, unit in enumerate(self._units)]
+                recent = read_trains(self._trains, self._units, self._recent(), self._padding)
+                self._units = list(map(self._brought_up_to_date, self._units, recent))
                 self._renew()
             part, traces = np.split(traces, [len(self._traces) - self._filled])
             found += self._take(part)
@@ -83,12 +83,9 @@ class BeamFollower:
         times_s = (trains.tick[units, slots] / FINE - offset + self._origin) / self._rate_hz
         return list(zip(times_s.tolist(), units.tolist(), strict=True))
 
-    def _brought_up_to_date(self, k: int, unit: Unit) -> Unit:
+    def _brought_up_to_date(self, unit: Unit, recent: Unit) -> Unit:
         base_s = self._base / self._rate_hz
-        recent = _moved(read_train(self._trains, k, unit, self._recent(), self._padding), base_s)
-        before = unit.select(unit.times_s < base_s)
-        columns = ((one.times_s, one.amplitudes, one.probabilities) for one in (before, recent))
-        return unit.with_discharges(*map(np.concatenate, zip(*columns, strict=True)))
+        return unit.with_discharges(*all_discharges([unit.select(unit.times_s < base_s), _moved(recent, base_s)]))
 
     def _recent(self) -> Signal:
         traces = self._traces[self._base :]
@@ -116,7 +113,7 @@ class BeamFollower:
             units, recent, np.full(recent.valid.size, noise[-1]), recent.valid, self._padding, rules
         )
         self._firing = make_firing(units, recent, self._padding, self._regularity)
-        self._bank = complete(make_banks(units, spreads, np.zeros(1), rules)[0], rules)
+        self._bank = Banks(units, spreads, np.zeros(1), rules)[0]
         self._window, self._pool = new_window(self._bank, rules), new_pool(rules)
         subtract_stored(self._trains, self._bank, 0, self._trains.changed.size, rules)
 

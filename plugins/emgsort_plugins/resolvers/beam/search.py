@@ -161,15 +161,15 @@ def _admit(pool: Pool, trial: int, first: int, count: int, rules: Rules) -> int:
     for rival in range(first, first + count):
         if alike(pool, rival, trial, rules.same_ticks // 2):
             if pool.rough[trial] > pool.rough[rival]:
-                copy_rival(pool, trial, rival, -1)
+                copy_rival(pool, trial, rival, whole(-1))
             return count
         if pool.rough[rival] < pool.rough[target]:
             target = rival
     if count < rules.beam_width:
-        copy_rival(pool, trial, first + count, -1)
+        copy_rival(pool, trial, first + count, whole(-1))
         return count + 1
     if pool.rough[trial] > pool.rough[target]:
-        copy_rival(pool, trial, target, -1)
+        copy_rival(pool, trial, target, whole(-1))
     return count
 
 
@@ -196,7 +196,7 @@ def _expand(
         unit = _place_of(gain, window.move_gain)
         peak, place = window.move_peak[unit], _take_move(bank, window, unit, noise)
         if holds(pool, parent, unit, place, rules.refractory_ticks) < 0:
-            copy_rival(pool, parent, trial, -1)
+            copy_rival(pool, parent, trial, whole(-1))
             pool.size[trial], pool.unit[trial, size], pool.place[trial, size] = size + 1, unit, place
             pool.weights[trial, size, 0] = _amplitude(peak, bank.energy[unit], window.stiffness[unit])
             polish(bank, window, pool, trial, noise)

@@ -33,7 +33,7 @@ class Rules(NamedTuple):
 class Bank(NamedTuple):
     """The units' waveforms during one block of the signal."""
 
-    shapes: np.ndarray  # (units, FINE, N_SHAPES, flat samples and zeros): delayed by each fraction of a sample
+    shapes: np.ndarray  # (FINE, units, N_SHAPES, flat samples and zeros): delayed by each fraction of a sample
     by_channel: np.ndarray  # (units, channels, samples): the templates
     energy: np.ndarray  # (units,): of the templates
     n_shapes: np.ndarray  # (units,)
