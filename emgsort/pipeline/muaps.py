@@ -39,7 +39,7 @@ def unfiltered_muaps(raw: Signal, units: Sequence[Unit], time_scale: float) -> l
 
 def _robust_mean(waves: np.ndarray) -> np.ndarray:
     """Average waveforms, giving little weight to those that an artefact struck."""
-    flat = (waves - waves.mean(axis=1, keepdims=True)).reshape(len(waves), -1)
+    flat = (waves - np.ones((1, waves.shape[1]), np.float32) @ waves / waves.shape[1]).reshape(len(waves), -1)
     deviations = flat - flat.mean(axis=0)
     distance = np.einsum("nk,nk->n", deviations, deviations, dtype=float) + 1e-300
     weights = np.minimum(1, 2 * np.median(distance) / distance)

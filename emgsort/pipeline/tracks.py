@@ -9,7 +9,7 @@ from emgsort.data.result import MotorUnit, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.numerics.firing import commonest_lag
-from emgsort.numerics.templates import reanchored
+from emgsort.numerics.templates import all_discharges, reanchored
 from emgsort.numerics.waveforms import align
 from emgsort.pipeline.muaps import unfiltered_muaps
 from emgsort.pipeline.rounds import Outcome
@@ -61,8 +61,7 @@ class Track:
             values = np.array([part.quality.get(name, np.nan) for part in self.parts], dtype=float)
             known = ~np.isnan(values)
             quality[name] = float(np.average(values[known], weights=counts[known])) if known.any() else np.nan
-        columns = zip(*((part.times_s, part.amplitudes, part.probabilities) for part in self.parts), strict=True)
-        return replace(model, reason=reason, quality=quality).with_discharges(*map(np.concatenate, columns))
+        return replace(model, reason=reason, quality=quality).with_discharges(*all_discharges(self.parts))
 
 
 class Tracks:

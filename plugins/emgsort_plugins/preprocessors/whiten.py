@@ -12,7 +12,7 @@ from emgsort.numerics.templates import reframed
 from emgsort.numerics.waveforms import reframe, subtract, tukey
 from emgsort.stages import Signal, Unit, parameter
 
-MAX_FRAMES = 4000
+MAX_FRAMES, ROUGH_FRAMES = 4000, 1000
 REST = 0.05  # An epoch with less than this share of the power of the busy ones is rest.
 LOUD = 0.5  # A frame with this times the usual power counts half towards the background.
 MISFIT = 0.003  # Share of the signal's own spectrum that counts as noise: no template fits better.
@@ -48,7 +48,9 @@ class Whiten:
             return np.eye(signal.traces.shape[1])[None]
         noise = _cross_spectrum(_spectra(background, starts, size), LOUD)
         misfit = MISFIT + ALIASING * np.linspace(0, 1, len(noise))[:, None, None] ** 4
-        noise += misfit * _cross_spectrum(_spectra(signal.traces, starts[::2], size), tolerance=100.0)
+        noise += misfit * _cross_spectrum(
+            _spectra(signal.traces, starts[:: starts.size // ROUGH_FRAMES + 1], size), tolerance=100.0
+        )
         values, vectors = np.linalg.eigh(noise)
         # Two channels that are copies of each other have a difference of zero: never boost that.
         values = np.maximum(values, np.maximum(1e-3 * values[:, -1:], 1e-7 * values.max()))
@@ -81,16 +83,17 @@ def _spectra(traces: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
     """Return the frames' spectra, (n_frequencies, n_channels, n_frames)."""
     taper = np.hanning(size + 1)[:-1]
     frames = sliding_window_view(traces, size, axis=0)[starts] * (taper / np.linalg.norm(taper)).astype(traces.dtype)
-    return np.ascontiguousarray(rfft(frames, axis=-1).T, dtype=complex)
+    return np.ascontiguousarray(rfft(frames, axis=-1).T)
 
 
 def _cross_spectrum(spectra: np.ndarray, tolerance: float) -> np.ndarray:
     """Average over frames; those that are `tolerance` times louder than usual count half."""
     power = spectra.real**2 + spectra.imag**2
+    tiny = np.finfo(power.dtype).tiny
     usual = np.sort(power[:, :, ::3])[:, :, [power.shape[2] // 6]] + 1e-9 * power.mean(axis=2, keepdims=True)
-    loudness = (power / (usual + 1e-300)).mean(axis=(0, 1))
-    weights = 1 / (1 + loudness / (tolerance * np.median(loudness) + 1e-300))
-    return (spectra * (weights / weights.sum())) @ spectra.conj().transpose(0, 2, 1)
+    loudness = (power / (usual + tiny)).mean(axis=(0, 1))
+    weights = 1 / (1 + loudness / (tolerance * np.median(loudness) + tiny))
+    return ((spectra * (weights / weights.sum())) @ spectra.conj().transpose(0, 2, 1)).astype(complex)
 
 
 def _convolve(traces: np.ndarray, taps: np.ndarray) -> np.ndarray:
