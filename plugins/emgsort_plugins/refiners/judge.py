@@ -175,9 +175,15 @@ def _lag_to_leader_ms(unit: Unit, others: Sequence[Unit]) -> float | None:
 
 
 def _leads(first: Unit, second: Unit, lag_s: float) -> bool:
-    """Tell which of two locked trains is the main one: the fuller, else the earlier unless it is tiny."""
-    counts = first.times_s.size, second.times_s.size
-    if min(counts) < 0.9 * max(counts):
-        return counts[0] > counts[1]
+    """Tell which of two locked trains is the main one: the fuller, else the earlier unless it is tiny.
+
+    Discharges that only spoil a rhythm make no train fuller.
+    """
+    sparser, fuller = sorted((first, second), key=lambda unit: unit.times_s.size)
+    spoilt = sparser.quality["irregularity"] < REGULAR and (
+        sparser.quality["estimated_accuracy"] > fuller.quality["estimated_accuracy"]
+    )
+    if sparser.times_s.size < 0.9 * fuller.times_s.size and not spoilt:
+        return fuller is first
     ratio = first.quality["size_sd"] / second.quality["size_sd"]
     return ratio > (MAIN_SHARE if lag_s > 0 else 1 / MAIN_SHARE)

@@ -7,7 +7,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import logit
 
-from emgsort.numerics.firing import LOCKED_WITHIN_S, locked_share
+from emgsort.numerics.firing import LOCKED_WITHIN_S, irregularity, locked_share
 from emgsort.numerics.waveforms import align
 from emgsort.stages import Activity, Context, Signal, Unit
 
@@ -18,6 +18,7 @@ TWIN = 0.1  # The mismatch below which two templates compete for the same potent
 LOCK_S = 0.006  # A piece this close fits into the larger unit's template.
 LOCK_SHARE = 0.4
 NEARLY_ALWAYS = 0.7
+MIN_RHYTHM, RHYTHMIC = 16, 0.3  # The discharges and the irregularity from which a train has a rhythm.
 
 
 def evidence(unit: Unit) -> float:
@@ -32,6 +33,7 @@ class Prune:
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         kept: list[Unit] = []
         for unit in sorted(_worthy(units), key=lambda unit: -float(np.sum(unit.template**2))):
+            unit = reduce(_without_patches_on, kept, unit)
             if not any(_is_piece(unit, other) for other in kept):
                 kept.append(reduce(_without_pieces_of, kept, unit))
         return kept
@@ -59,7 +61,19 @@ def _is_piece(unit: Unit, larger: Unit) -> bool:
 def _without_pieces_of(unit: Unit, larger: Unit) -> Unit:
     """Drop a unit's discharges that nearly always come with a larger unit's: they belong in that one's template."""
     share, lag_s = locked_share(unit.times_s, larger.times_s, LOCK_S)
-    if share < NEARLY_ALWAYS:
+    return unit if share < NEARLY_ALWAYS else _unlocked(unit, larger, lag_s)
+
+
+def _without_patches_on(unit: Unit, larger: Unit) -> Unit:
+    """Drop a unit's discharges that keep one lag to a larger unit's, if that leaves it a rhythm of its own."""
+    share, lag_s = locked_share(larger.times_s, unit.times_s, LOCK_S)
+    if not share:
         return unit
+    rest = _unlocked(unit, larger, -lag_s)
+    return rest if rest.times_s.size >= MIN_RHYTHM and irregularity(rest.times_s) < RHYTHMIC else unit
+
+
+def _unlocked(unit: Unit, larger: Unit, lag_s: float) -> Unit:
+    """Drop the discharges that the larger unit follows by this lag."""
     first, stop = np.searchsorted(larger.times_s - lag_s, unit.times_s + np.array([[-1], [1]]) * LOCKED_WITHIN_S)
     return unit.select(first == stop)

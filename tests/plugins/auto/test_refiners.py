@@ -70,6 +70,11 @@ def test_a_satellite_is_split_off_stays_apart_and_is_not_accepted():
     assert "satellite" in second.reason
 
 
+def test_strangers_in_a_satellite_s_train_do_not_make_it_the_main_one():
+    units = [unit(train(0)), unit(np.append(train(0) + 0.014, train(0)[:-1:6] + 0.06), 1)]
+    assert [one.accepted for one in refine(Judge(), units, units)] == [True, False]
+
+
 def test_a_late_locked_train_is_accepted_with_a_flag():
     units = [unit(train(0)), unit(train(0) + 0.03, 1)]
     late = refine(Judge(), units, units)[1]
@@ -109,6 +114,14 @@ def test_a_unit_does_not_stand_in_for_part_of_a_larger_one_s_potential():
     brief_s = train(1)[:20]
     given = [unit(brief_s), unit(np.append(train(0), brief_s + 0.001), 1)]
     assert sizes(refine(Prune(), given, given)) == pytest.approx([20, train(0).size], abs=1)
+
+
+def test_a_unit_that_also_patches_a_larger_one_s_misfit_keeps_its_own_train():
+    given = [unit(train(1)), unit(np.append(train(0), train(1)[10:] + 0.001), 1)]
+    larger, smaller = refine(Prune(), given, given)
+    np.testing.assert_array_equal(larger.times_s, train(1))
+    assert set(smaller.times_s) <= set(train(0))
+    assert smaller.times_s.size >= train(0).size - 4
 
 
 def test_irregular_single_units_are_not_taken_for_mixtures():
