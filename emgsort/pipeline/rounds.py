@@ -14,7 +14,7 @@ from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
-SETTLED = 0.05  # The search ends with a round that changes its standing by less than this share.
+SETTLED = 0.1  # The search ends with a round that changes its standing by less than this share.
 SURE = 0.95
 
 
