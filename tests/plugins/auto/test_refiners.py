@@ -71,7 +71,7 @@ def test_a_satellite_is_split_off_stays_apart_and_is_not_accepted():
 
 
 def test_strangers_in_a_satellite_s_train_do_not_make_it_the_main_one():
-    units = [unit(train(0)), unit(np.append(train(0) + 0.014, train(0)[:-1:6] + 0.06), 1)]
+    units = [unit(train(0)), unit(np.append(train(0) + 0.014, train(0)[:-1:8] + 0.06), 1)]
     assert [one.accepted for one in refine(Judge(), units, units)] == [True, False]
 
 

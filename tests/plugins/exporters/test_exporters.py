@@ -61,6 +61,15 @@ def test_nix_in_neo_and_elephant(export, result):
     assert (float(trains[0].left_sweep.item()), float(mean_firing_rate(trains[0]))) == (0.015, len(trains[0]) / 4)
 
 
+def test_nix_is_whole_when_written_in_parts(export, result, monkeypatch):
+    monkeypatch.setattr("emgsort_plugins.exporters.nix.VALUES_AT_ONCE", 7001)
+    with neo.io.NixIO(str(export("nix")), mode="ro") as file:
+        [found], [expected] = file.read_block().segments, result.to_neo().segments
+    np.testing.assert_array_equal(found.spiketrains[0].waveforms, expected.spiketrains[0].waveforms)
+    np.testing.assert_array_equal(found.analogsignals[0], expected.analogsignals[0])
+    assert len(found.analogsignals[0]) == 40_000
+
+
 def test_nwb_validates(export, result):
     path = export("nwb", "--set", "exporter.session_start=2024-05-17T09:30")
     assert pynwb.validate(path=str(path)) == []
@@ -82,7 +91,8 @@ def test_matlab(export, result):
     np.testing.assert_array_equal(units[1]["muap"], result.units[1].muap.values)
 
 
-def test_firing_matrix(export, result):
+def test_firing_matrix(export, result, monkeypatch):
+    monkeypatch.setattr("emgsort_plugins.exporters.matrix.ROWS", 7001)
     firing = np.load(export("matrix"))
     assert (firing.shape, firing.dtype) == ((40_000, 3), bool)
     assert_intact([np.flatnonzero(column) for column in firing.T], result, 10_000)
