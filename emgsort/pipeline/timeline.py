@@ -153,7 +153,8 @@ def channel_faults(traces: np.ndarray) -> dict[int, str]:
 
 def to_signal(traces: np.ndarray, rate_hz: float) -> Signal:
     """Mark the samples that any channel lacks as not valid, and bridge them so that filters do not ring."""
-    valid = np.isfinite(traces).all(axis=1)
+    finite = np.isfinite(traces)
+    valid = np.ones(len(traces), bool) if finite.all() else finite.all(axis=1)  # The second is far slower.
     if not valid.any():
         return Signal(traces=np.zeros_like(traces), rate_hz=rate_hz, valid=valid)
     traces = traces - np.median(traces[np.flatnonzero(valid)[:: np.count_nonzero(valid) // 10_000 + 1]], axis=0)

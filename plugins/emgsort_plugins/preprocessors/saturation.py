@@ -19,15 +19,16 @@ class Saturation:
     still_ms: float = parameter(50.0, "The least time without any change.", unit="ms", minimum=1)
 
     def apply(self, signal: Signal) -> Signal:
-        traces, valid = signal.traces, signal.valid.copy()
-        still = np.diff(traces, axis=0, prepend=traces[:1]) == 0
-        # An extreme counts only if it is far out: a quiet signal may rest on its lowest value.
-        extreme = (traces == traces.max(axis=0)) | (traces == traces.min(axis=0))
-        extreme &= np.abs(traces) > 0.2 * np.ptp(traces, axis=0)
-        for mask, least_ms in (
-            ((still & extreme).any(axis=1), self.clipped_ms),
-            (still.all(axis=1), self.still_ms),
-        ):
+        valid = signal.valid.copy()
+        any_clipped, all_still = np.zeros(valid.size, bool), np.ones(valid.size, bool)
+        for trace in map(np.ascontiguousarray, signal.traces.T):
+            still, ends = np.append(True, trace[1:] == trace[:-1]), (trace.min(), trace.max())
+            all_still &= still
+            for end in ends:
+                # An extreme counts only if it is far out: a quiet signal may rest on its lowest value.
+                if abs(end) > 0.2 * (ends[1] - ends[0]):
+                    any_clipped |= still & (trace == end)
+        for mask, least_ms in ((any_clipped, self.clipped_ms), (all_still, self.still_ms)):
             stretches = runs(mask)
             for start, stop in stretches[np.diff(stretches)[:, 0] >= samples(least_ms, signal.rate_hz)]:
                 valid[max(start - 1, 0) : stop] = False

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from emgsort.stages import InputError, Recording, parameter, require_rate
+from emgsort_plugins.readers.mapped import mapped_recording
 from emgsort_plugins.readers.wfdb import header_path
 
 DTYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
@@ -39,7 +40,7 @@ class Wav:
                 stated_hz, samples = wavfile.read(path, mmap=True)
             except ValueError:  # 24-bit samples cannot be mapped.
                 stated_hz, samples = wavfile.read(path)
-        return Recording.from_array(samples, float(stated_hz), "" if samples.dtype.kind == "f" else "counts")
+        return mapped_recording(samples, float(stated_hz), "" if samples.dtype.kind == "f" else "counts")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +52,7 @@ class Npy:
 
     def read(self, path: Path, rate_hz: float | None) -> Recording:
         array = np.lib.format.open_memmap(path, mode="r")
-        return Recording.from_array(samples_first(array), require_rate(path, None, rate_hz))
+        return mapped_recording(samples_first(array), require_rate(path, None, rate_hz))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,5 +83,5 @@ class Raw:
                 "Check reader.dtype, reader.channels and reader.header_bytes."
             )
         samples = np.memmap(path, dtype, mode="r", offset=self.header_bytes).reshape(-1, self.channels)
-        recording = Recording.from_array(samples, require_rate(path, None, rate_hz), self.unit)
+        recording = mapped_recording(samples, require_rate(path, None, rate_hz), self.unit)
         return replace(recording, segments=[[channel.scaled(self.gain) for channel in recording.channels]])

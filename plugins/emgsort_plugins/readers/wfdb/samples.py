@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from emgsort.stages import Channel, InputError
+from emgsort_plugins.readers.mapped import release
 from emgsort_plugins.readers.wfdb.header import SignalLine
 
 DTYPES = {16: "<i2", 61: ">i2"}
@@ -68,6 +69,7 @@ def to_channel(values: np.ndarray, signal: SignalLine, frame_rate_hz: float) -> 
     values, step = values[signal.skew :], signal.per_frame
 
     def fetch(start: int, stop: int) -> np.ndarray:
+        release(values)
         counts = values[start // step : -(-stop // step)].ravel()[start % step :][: stop - start]
         return (counts.astype(float) - signal.baseline) / signal.gain
 
