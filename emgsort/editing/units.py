@@ -12,7 +12,7 @@ from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.stretch import block_at, make_stretch
 from emgsort.errors import InputError
 from emgsort.numerics.firing import locked_share
-from emgsort.numerics.variability import principal_components
+from emgsort.numerics.modes import principal_components
 from emgsort.numerics.waveforms import align
 
 REFRACTORY_S = 0.0025  # On the human time scale, as is the next.

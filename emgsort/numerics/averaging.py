@@ -67,9 +67,9 @@ def _fade(shapes: np.ndarray, errors: np.ndarray, power: np.ndarray, level: np.n
 
 @allocating
 def average(
-    residual: np.ndarray, model: Model, reach: int, half: int, usual_size: float, least: float
+    residual: np.ndarray, model: Model, subtracted: bool, reach: int, half: int, usual_size: float, least: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return a subtracted unit's mean and its shape at each knot, the knots' times, and the misfit's usual power.
+    """Return a unit's mean and its shape at each knot, the knots' times, and the misfit's usual power.
 
     Each shape reaches `reach` samples to each side. Power is averaged over `half` samples to each side.
     """
@@ -79,11 +79,13 @@ def average(
     waves, power = np.zeros((count, size), np.float32), np.zeros((count, size), np.float32)
     shapes, errors = np.zeros((1 + n_knots, size), np.float32), np.zeros((1 + n_knots, size), np.float32)
     room, level = np.zeros((2, power_room(size, half, channels)), np.float32), np.zeros((1, size), np.float32)[0]
-    knots_s = np.zeros(n_knots)
+    knots_s, offset = np.zeros(n_knots), (reach - model.anchor) * channels
     for i in range(count):
         add_interpolated(waves[i], whole(0), size, residual, start_of(model, i, reach), channels)
+        if not subtracted:
+            add_shape(waves[i], offset, model, model.times_s[i], -model.amplitudes[i])
         local_power(power[i], waves[i], half, channels, room)
-        add_shape(waves[i], (reach - model.anchor) * channels, model, model.times_s[i], model.amplitudes[i])
+        add_shape(waves[i], offset, model, model.times_s[i], model.amplitudes[i])
         for k in range(0, size, WIDE):
             store(waves[i], k, load(waves[i], k, WIDE) * (usual_size / model.amplitudes[i]))
     _weigh(power, level, least + TINY)

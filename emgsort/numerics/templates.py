@@ -1,7 +1,7 @@
-"""Estimate a unit's template."""
+"""Estimate a unit's template, and how its discharges vary around it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,11 +10,15 @@ from emgsort.numerics.averaging import average
 from emgsort.numerics.compiled import for_kernels
 from emgsort.numerics.interpolation import model_of
 from emgsort.numerics.medians import median
-from emgsort.numerics.noise import envelope, samples
-from emgsort.numerics.waveforms import cut, reframe, take_out
+from emgsort.numerics.modes import take_apart
+from emgsort.numerics.noise import MAD_TO_SD, envelope, samples
+from emgsort.numerics.waveforms import cut, cut_rows, reframe, take_out
 
 REACH_MS = 9.0  # Each side of the anchor. A satellite further out is modelled as a unit of its own.
 SMOOTH_MS = 1.5  # The power along a waveform is judged over this long.
+MIN_DISCHARGES, MAX_DISCHARGES = 12, 150
+MIN_VARIABILITY = 0.002  # As a share of the template's own power.
+AMPLITUDE_SD_RANGE = (0.05, 0.2)
 
 
 def all_discharges(units: Sequence[Unit]) -> np.ndarray:
@@ -62,8 +66,8 @@ def refit(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
     return fitted
 
 
-def averaged(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
-    """Return a unit that has been subtracted from `residual`, with its template, length and drift estimated anew.
+def averaged(unit: Unit, residual: np.ndarray, rate_hz: float, *, subtracted: bool = True) -> Unit:
+    """Return the unit with its template, length and drift estimated anew.
 
     Samples count less where something else overlaps them, and only the part of the average that
     stands out from its own standard error is kept.
@@ -73,7 +77,7 @@ def averaged(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
         raise ValueError("An average needs discharges, and a residual with the template's channels.")
     usual_size, least = median(unit.amplitudes), 1e-12 * float(np.abs(unit.template).max()) ** 2
     rows, knots_s, level = average(
-        for_kernels(residual).ravel(), model_of(unit, rate_hz), reach, half, usual_size, least
+        for_kernels(residual).ravel(), model_of(unit, rate_hz), subtracted, reach, half, usual_size, least
     )
     shapes = rows[:, : (2 * reach + 1) * channels].reshape(len(rows), -1, channels)
     history, times_s = (shapes[1:], knots_s) if knots_s.size else (None, None)
@@ -91,3 +95,37 @@ def trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:
     stop = max(min(int(before.searchsorted(before[-1] - tail, "right")) + 1, len(power)), anchor + 5)
     moved = replace(unit, anchor=anchor, times_s=unit.times_s + (anchor - unit.anchor) / rate_hz)
     return reframed(moved, first, stop - first)
+
+
+@dataclass(frozen=True, eq=False)
+class Variability:
+    """How a unit's discharges differ from its template, beyond noise.
+
+    Attributes
+    ----------
+    modes : (n_modes, n_samples, n_channels) array
+        The main directions of change, such as one fibre's jitter, each one SD long.
+    variance : (n_samples,) array
+        The variance per channel that the modes leave.
+    amplitude_sd : float
+    """
+
+    modes: np.ndarray
+    variance: np.ndarray
+    amplitude_sd: float
+
+
+def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
+    """Measure a unit's variability from the residual, given the noise variance at each sample."""
+    count, (length, channels) = unit.times_s.size, unit.template.shape
+    floor = (MIN_VARIABILITY + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, SMOOTH_MS)
+    if count < MIN_DISCHARGES:
+        return Variability(np.zeros((0, length, channels), dtype=np.float32), floor, 0.12)
+    some, level = slice(None, None, count // MAX_DISCHARGES + 1), noise_at(unit, noise, rate_hz)
+    rows = cut_rows(residual, unit.times_s[some] * rate_hz - unit.anchor, length)
+    flat = for_kernels(unit.template).ravel()
+    resizes, modes, power = take_apart(rows, flat, channels, samples(SMOOTH_MS, rate_hz) // 2, level)
+    spread = (MAD_TO_SD * median(np.abs(unit.amplitudes[some] + resizes - 1))) ** 2 - level / (flat @ flat + 1e-30)
+    amplitude_sd = min(max(max(spread, 0) ** 0.5, AMPLITUDE_SD_RANGE[0]), AMPLITUDE_SD_RANGE[1])
+    variance = 1.2 * np.maximum(power[channels // 2 : flat.size : channels] - level, 0) + floor
+    return Variability(modes[:, : flat.size].reshape(-1, length, channels), variance, float(amplitude_sd))

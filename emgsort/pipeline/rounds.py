@@ -14,7 +14,9 @@ from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
-SETTLED = 0.1  # The search ends with a round that changes its standing by less than this share.
+# The search ends with a round that changes its standing by less than this share. At 0.1, dense signals lose units.
+SETTLED = 0.05
+CLOSED = 0.01  # The closing rounds end with one that keeps all units, and the residual's energy to this share.
 SURE = 0.95
 
 
@@ -52,9 +54,10 @@ def run_plan(
             if settled:
                 break
         for number in range(method.rounds, total):
-            count, units = len(units), _round(plan, signal, units, replace(context, closing=True), search=False)
+            count, (left, _) = len(units), _standing(signal, units)
+            units = _round(plan, signal, units, replace(context, closing=True), search=False)
             progress((number + 1) / total)
-            if len(units) == count:
+            if len(units) == count and abs(_standing(signal, units)[0] - left) <= CLOSED * left:
                 break
     except _NothingFound as reason:
         return _in_real_time(Outcome(signal, [], known, str(reason)))

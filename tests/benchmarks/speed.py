@@ -20,6 +20,7 @@ import numpy as np
 import emgsort
 from emgsort.data.annotations import read_trains
 from emgsort.simulate import Scenario, simulate
+from emgsort.stages.registry import installed
 from emgsort.stream import Stream
 from emgsort.study.benchmark import folder_cases, run_case, total
 
@@ -138,6 +139,15 @@ def long(folder, scratch):
     print(f"60 minutes against 6: {long_s / short_s:.1f} times")
 
 
+def exports(folder, scratch):
+    result = scratch / "out" / "long-60-1"
+    if not result.exists():
+        long_record(scratch, 60)
+    for name in installed().offers("exporter"):
+        time_s, memory_mb = command("export", result, "--to", name, "--overwrite")
+        print(f"60 min to {name}: {time_s:.0f} s, {memory_mb:.0f} MB")
+
+
 def wide(folder, scratch):
     long_record(scratch, 10, channels=9, rate_hz=50_000)
 
@@ -160,7 +170,7 @@ def stream(folder, scratch):
 
 
 def main():
-    parts = {part.__name__: part for part in (peers, threads, start, stream, long, wide)}
+    parts = {part.__name__: part for part in (peers, threads, start, stream, long, wide, exports)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; by default all")
     parser.add_argument("--folder", type=Path, default=DATA / "benchmark", help="records with references")

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emgsort.numerics import medians, noise
-from emgsort.numerics.templates import averaged
-from emgsort.numerics.variability import principal_components, variability
+from emgsort.numerics.modes import principal_components
+from emgsort.numerics.templates import averaged, variability
 from emgsort.numerics.waveforms import paste, potentials, take_out
 from emgsort.stages import Unit
 
@@ -78,6 +78,13 @@ def test_an_average_follows_drift_and_ignores_overlaps(channels):
     take_out(residual, unit, RATE_HZ, sign=-1)
     take_out(residual, fitted, RATE_HZ)
     assert np.mean(residual**2) < 1.1 < before
+
+
+def test_an_average_is_the_same_whether_or_not_the_unit_was_subtracted():
+    unit, residual = planted(np.tile(30 * wave(0.5, 2), (20, 1, 1)), np.random.default_rng(0))
+    expected = averaged(unit, residual, RATE_HZ).template
+    take_out(residual, unit, RATE_HZ, sign=-1)
+    np.testing.assert_allclose(averaged(unit, residual, RATE_HZ, subtracted=False).template, expected, atol=0.2)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])

@@ -11,7 +11,7 @@ from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
 from emgsort.numerics.templates import averaged
 from emgsort.numerics.threads import in_threads
-from emgsort.numerics.waveforms import align, cut, subtract, take_out, tukey
+from emgsort.numerics.waveforms import align, cut, subtract, tukey
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 
 HALF_SNIPPET_MS = 2.0  # Short, so that many snippets are free of overlaps.
@@ -53,7 +53,7 @@ class Density:
                 found.append(unit)
             if len(found) == self.proposals:
                 break
-        return [*units, *(_averaged_alone(unit, residual, signal.rate_hz) for unit in found)]
+        return [*units, *(averaged(unit, residual, signal.rate_hz, subtracted=False) for unit in found)]
 
     def _peaks(self, signal: Signal, activity: Activity, residual: np.ndarray) -> np.ndarray:
         """Return where the residual's power over the channels peaks, in fractional samples."""
@@ -71,13 +71,6 @@ class Density:
         taps = cut(np.eye(around.size), HALF_TAPS + offsets, 1)[:, 0]
         nearby = np.tensordot(residual.take(peaks[:, None] + around, axis=0, mode="clip"), taps, (1, 1))
         return peaks + offsets[np.argmax(np.sum(nearby**2, axis=1), axis=1)]
-
-
-def _averaged_alone(unit: Unit, residual: np.ndarray, rate_hz: float) -> Unit:
-    take_out(residual, unit, rate_hz)
-    fitted = averaged(unit, residual, rate_hz)
-    take_out(residual, unit, rate_hz, sign=-1)
-    return fitted
 
 
 @kernel

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.numerics.firing import LOCKED_WITHIN_S, crowding, crowding_window_s, irregularity
+from emgsort.numerics.modes import principal_components
 from emgsort.numerics.templates import misfits
-from emgsort.numerics.variability import principal_components
 from emgsort.numerics.waveforms import align, potentials, subtract
 from emgsort.stages import Activity, Context, Signal, Unit
 from emgsort_plugins.refiners.identity import ECHO_S, exchange, firing_odds, shape_odds

@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgsort.numerics.variability import Variability
+from emgsort.numerics.templates import Variability
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Activity, Context, Signal, Unit
 from emgsort_plugins.resolvers.beam import Beam, banks, correlation, likelihood, prior, state

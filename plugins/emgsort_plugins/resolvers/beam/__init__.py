@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.numerics.noise import envelope, noise_variance, samples, widened
+from emgsort.numerics.templates import variability
 from emgsort.numerics.threads import in_turns
-from emgsort.numerics.variability import variability
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter
 from emgsort_plugins.resolvers.beam.banks import Banks

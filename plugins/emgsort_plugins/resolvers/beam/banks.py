@@ -6,7 +6,7 @@ import numpy as np
 
 from emgsort.numerics.interpolation import PHASES, TAPS
 from emgsort.numerics.lanes import MIDDLE, WIDE, rounded_up
-from emgsort.numerics.variability import Variability
+from emgsort.numerics.templates import Variability
 from emgsort.numerics.waveforms import cut, slope
 from emgsort.stages import Unit
 from emgsort_plugins.resolvers.beam.correlation import fill_overlaps

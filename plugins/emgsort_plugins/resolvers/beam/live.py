@@ -7,8 +7,7 @@ import numpy as np
 
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import envelope, noise_variance, samples
-from emgsort.numerics.templates import all_discharges, reanchored, refit, trimmed
-from emgsort.numerics.variability import variability
+from emgsort.numerics.templates import all_discharges, reanchored, refit, trimmed, variability
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Signal, Unit
 from emgsort_plugins.resolvers.beam.banks import Banks

@@ -1,59 +1,17 @@
-"""How a unit's discharges vary around its template. The kernels' rows are flat waveforms in whole lanes."""
-
-from dataclasses import dataclass
+"""The main directions in which waveforms vary. The kernels' rows are flat waveforms in whole lanes."""
 
 import numpy as np
 
-from emgsort.data.unit import Unit
-from emgsort.numerics.compiled import allocating, for_kernels, kernel, whole
+from emgsort.numerics.compiled import allocating, kernel, whole
 from emgsort.numerics.interpolation import dot
 from emgsort.numerics.lanes import WIDE, filled, load, rounded_up, store
-from emgsort.numerics.medians import column_medians, median, middle, ranked
-from emgsort.numerics.noise import MAD_TO_SD, envelope, local_power, power_room, samples
-from emgsort.numerics.templates import SMOOTH_MS, noise_at
-from emgsort.numerics.waveforms import cut_rows
+from emgsort.numerics.medians import column_medians, middle, ranked
+from emgsort.numerics.noise import local_power, power_room
 
 MAX_MODES = 3
 MODE_MARGIN = 1.5  # How far above what pure noise reaches a mode must lie.
 POWER_STEPS = 6  # They find a direction that stands out, and only that matters.
 TAME = 0.8  # The share of discharges that count as unspoilt by overlaps.
-MIN_DISCHARGES, MAX_DISCHARGES = 12, 150
-MIN_VARIABILITY = 0.002  # As a share of the template's own power.
-AMPLITUDE_SD_RANGE = (0.05, 0.2)
-
-
-@dataclass(frozen=True, eq=False)
-class Variability:
-    """How a unit's discharges differ from its template, beyond noise.
-
-    Attributes
-    ----------
-    modes : (n_modes, n_samples, n_channels) array
-        The main directions of change, such as one fibre's jitter, each one SD long.
-    variance : (n_samples,) array
-        The variance per channel that the modes leave.
-    amplitude_sd : float
-    """
-
-    modes: np.ndarray
-    variance: np.ndarray
-    amplitude_sd: float
-
-
-def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
-    """Measure a unit's variability from the residual, given the noise variance at each sample."""
-    count, (length, channels) = unit.times_s.size, unit.template.shape
-    floor = (MIN_VARIABILITY + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, SMOOTH_MS)
-    if count < MIN_DISCHARGES:
-        return Variability(np.zeros((0, length, channels), dtype=np.float32), floor, 0.12)
-    some, level = slice(None, None, count // MAX_DISCHARGES + 1), noise_at(unit, noise, rate_hz)
-    rows = cut_rows(residual, unit.times_s[some] * rate_hz - unit.anchor, length)
-    flat = for_kernels(unit.template).ravel()
-    resizes, modes, power = _analyse(rows, flat, channels, samples(SMOOTH_MS, rate_hz) // 2, level)
-    spread = (MAD_TO_SD * median(np.abs(unit.amplitudes[some] + resizes - 1))) ** 2 - level / (flat @ flat + 1e-30)
-    amplitude_sd = min(max(max(spread, 0) ** 0.5, AMPLITUDE_SD_RANGE[0]), AMPLITUDE_SD_RANGE[1])
-    variance = 1.2 * np.maximum(power[channels // 2 : flat.size : channels] - level, 0) + floor
-    return Variability(modes[:, : flat.size].reshape(-1, length, channels), variance, float(amplitude_sd))
 
 
 def principal_components(waves: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
@@ -113,7 +71,7 @@ def _remove(rows: np.ndarray, direction: np.ndarray, along: np.ndarray) -> None:
 
 
 @allocating
-def _analyse(
+def take_apart(
     rows: np.ndarray, template: np.ndarray, channels: int, half: int, noise: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Take misfits apart: their share of the template, modes that stand out from noise, and the rest's usual power."""
