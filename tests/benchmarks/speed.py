@@ -65,14 +65,18 @@ def for_neurons(path, scratch):
 
 def run_peer(name, recording, scratch):
     from spikeinterface.sorters import run_sorter
+    from spikeinterface.sorters.utils import SpikeSortingError
 
     band = {"freq_min": 500, "freq_max": min(5000, 0.45 * recording.sampling_frequency)}
     options = {
         "tridesclous2": {"peak_sign": "both", "job_kwargs": {"n_jobs": 1, "progress_bar": False}},
         "mountainsort5": {"detect_sign": 0, "detect_threshold": 4.5},
     }[name]
-    with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
-        return run_sorter(name, recording, scratch / name, remove_existing_folder=True, **band, **options)
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+            run_sorter(name, recording, scratch / name, remove_existing_folder=True, **band, **options)
+    except SpikeSortingError:  # tridesclous2 is not seeded, and now and then trips on a positive potential.
+        print(f"{name} failed on a record. Only its time until then counts.")
 
 
 def peers(folder, scratch):
