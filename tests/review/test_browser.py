@@ -82,6 +82,12 @@ class Operator:
     def history(self):
         return self.page.locator("#history li").all_inner_texts()[::-1]
 
+    def templates(self):
+        """Return the units' cards on the first channel. The page itself turns to the channel of each place."""
+        self.page.select_option("#channel", "0")
+        self.settled()
+        return self.page.locator("#units button").all_inner_texts()
+
 
 @pytest.fixture
 def operator(browser):
@@ -145,7 +151,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     made = operator.history()
     kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Accept Re-average Re-run Split Merge Split Reject"
     assert [line.split()[0] for line in made] == kinds.split()
-    templates = operator.page.locator("#units button").all_inner_texts()
+    templates = operator.templates()
     process.kill()
     process.wait()
     operator.page.keyboard.press("z")
@@ -153,7 +159,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
 
     process, address = serve(folder)
     operator.open(address)
-    assert (operator.history(), operator.page.locator("#units button").all_inner_texts()) == (made, templates)
+    assert (operator.history(), operator.templates()) == (made, templates)
     with operator.page.expect_popup() as report:
         operator.page.click("text=Report")
     assert "reviewed, with 15 edits" in report.value.inner_text("body")
