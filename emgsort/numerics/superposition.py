@@ -14,6 +14,7 @@ from emgsort.data.signal import Activity, Signal, runs
 from emgsort.data.unit import Unit
 from emgsort.numerics.compiled import inner, kernel
 from emgsort.numerics.noise import envelope, samples
+from emgsort.numerics.sums import dot
 from emgsort.numerics.waveforms import cut, reframe
 
 GRID_HZ = 20_000.0  # Ten ticks to a period at 2 kHz, where a sharpened MUAP is strong.
@@ -24,15 +25,6 @@ class Bank(NamedTuple):
     waves: np.ndarray  # (units, phases, samples * channels): each template, late by 0, 1, ... ticks.
     cross: np.ndarray  # (units, phases, units, 2 * reach + 1): with the second template later by -reach... ticks.
     channels: int
-
-
-@inner
-def dot(first: np.ndarray, second: np.ndarray) -> float:
-    """Return the inner product over the length of the shorter vector."""
-    total = np.float32(0)
-    for i in range(min(first.size, second.size)):
-        total += first[i] * second[i]
-    return total  # type: ignore[return-value]
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.numerics.compiled import allocating, inner
+from emgsort.numerics.sums import added_up, dot
 from emgsort_plugins.resolvers.belief.sources import Sources, active_ticks, hear, withdraw
 
 
@@ -13,21 +14,20 @@ class Moments(NamedTuple):
 
     mean: np.ndarray  # (sources + 1, channels)
     covariance: np.ndarray  # (sources + 1, channels, channels), the lower triangle.
+    weighted: np.ndarray  # (states,), work space.
 
 
 @inner
-def _match_moments(values: np.ndarray, state: int, weights: np.ndarray, mean: np.ndarray, spread: np.ndarray) -> None:
+def _match_moments(values: np.ndarray, state: int, weights: np.ndarray, moments: Moments, source: int) -> None:
     """Write the mean and covariance of a source's (channels, states) values, weighted from `state` on."""
+    mean, spread, weighted = moments.mean[source], moments.covariance[source], moments.weighted[: weights.size]
     for c in range(mean.size):
-        own, total = values[c, state:], 0.0
+        own = values[c, state:]
         for i in range(weights.size):
-            total += weights[i] * own[i]
-        mean[c] = total
+            weighted[i] = weights[i] * own[i]
+        mean[c] = added_up(weighted)
         for d in range(c + 1):
-            other, total = values[d, state:], 0.0
-            for i in range(weights.size):
-                total += weights[i] * own[i] * other[i]
-            spread[c, d] = total - mean[c] * mean[d]
+            spread[c, d] = dot(weighted, values[d, state:]) - mean[c] * mean[d]
 
 
 @inner
@@ -84,14 +84,15 @@ def sweep(traces: np.ndarray, values: np.ndarray, variance: float, sources: Sour
     """Update the sections in the order of `schedule`. `values` is (sources, channels, states)."""
     beliefs, heard, live, phases, damping = sources
     count, channels, states = values.shape
-    moments = Moments(np.zeros((count + 1, channels)), np.zeros((count + 1, channels, channels)))
+    moments = Moments(np.zeros((count + 1, channels)), np.zeros((count + 1, channels, channels)), np.zeros(states))
     weights, white = np.zeros(states), np.zeros((channels, states))
+    room = np.zeros(beliefs.shape[1])
     for k in schedule:
         first, stop, state = active_ticks(k, phases, states, beliefs.shape[1] - 1)
         row = weights[: stop - first]
         for source in live:
-            withdraw(beliefs[source], heard[k, source, : row.size], first, row)
-            _match_moments(values[source], state, row, moments.mean[source], moments.covariance[source])
+            withdraw(beliefs[source], heard[k, source, : row.size], first, row, room)
+            _match_moments(values[source], state, row, moments, source)
         _add_up(moments, live, traces[k], variance)
         for source in live:
             _leave_out(moments, source, variance)

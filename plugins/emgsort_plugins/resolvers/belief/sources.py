@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.numerics.compiled import inner
+from emgsort.numerics.sums import added_up
 
 NEGLIGIBLE = 16.0  # A state with a log belief this far below the best has no weight.
 LOWEST = 2e9  # Beliefs stay within this: the noise has a floor.
@@ -45,14 +46,6 @@ def _weight(x: float) -> float:
 
 
 @inner
-def _total_weight(belief: np.ndarray, level: float) -> float:
-    total = 0.0
-    for i in range(belief.size):
-        total += _weight(belief[i] - level)
-    return total
-
-
-@inner
 def _level(belief: np.ndarray) -> float:
     """Return the greatest belief to within 1. The search vectorises for whole numbers only."""
     most = np.int32(-LOWEST)
@@ -62,22 +55,21 @@ def _level(belief: np.ndarray) -> float:
 
 
 @inner
-def withdraw(belief: np.ndarray, heard: np.ndarray, first: int, weights: np.ndarray) -> float:
+def withdraw(belief: np.ndarray, heard: np.ndarray, first: int, weights: np.ndarray, room: np.ndarray) -> float:
     """Take a section's message out of a belief, from tick `first`, and weigh the states that it covers.
 
-    Write their probabilities to `weights`, and return that of being idle.
+    Write their probabilities to `weights`, and return that of being idle. `room` is as long as the belief.
     """
-    covered, total = belief[first : first + heard.size], 0.0
+    covered, own = belief[first : first + heard.size], room[first : first + heard.size]
     for i in range(heard.size):
         covered[i] -= heard[i]
     level = _level(belief)
+    for i in range(belief.size):
+        room[i] = _weight(belief[i] - level)
+    idle = added_up(room[:first]) + added_up(room[first + heard.size :])
+    share = 1 / (added_up(own) + idle)
     for i in range(heard.size):
-        weights[i] = _weight(covered[i] - level)
-        total += weights[i]
-    idle = _total_weight(belief[:first], level) + _total_weight(belief[first + heard.size :], level)
-    share = 1 / (total + idle)
-    for i in range(heard.size):
-        weights[i] *= share
+        weights[i] = own[i] * share
     return idle * share
 
 

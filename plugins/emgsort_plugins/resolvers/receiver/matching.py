@@ -9,7 +9,7 @@ import numpy as np
 
 from emgsort.numerics.compiled import inner
 from emgsort.numerics.hazard import detection_hazard
-from emgsort.numerics.superposition import dot
+from emgsort.numerics.sums import dot
 
 TAIL = 0.05  # The share of a template's energy that each of its tails holds.
 LEAST_PRIOR = 1e-4  # So that one wrong detection cannot rule the next right one out.
