@@ -85,15 +85,14 @@ def sweep(traces: np.ndarray, grid: Grid, variance: float, sources: Sources, sch
     channels, states, levels = traces.shape[1], grid.low.shape[2], 2 * grid.zero + 1
     shape = (live.size + 1, levels)
     down, before, rest = np.zeros(shape, np.float32), np.zeros(shape, np.float32), np.zeros(shape, np.float32)
-    weights, likelihood, sums = np.zeros(states), np.zeros(levels, np.float32), np.zeros(levels + 1)
-    room = np.zeros(beliefs.shape[1])
+    weights, likelihood, sums = np.zeros(beliefs.shape[1]), np.zeros(levels, np.float32), np.zeros(levels + 1)
     before[0, grid.zero] = 1
     for k in schedule:
         c = k % channels
         first, stop, state = active_ticks(k // channels, phases, states, beliefs.shape[1] - 1)
-        row = weights[: stop - first]
+        row = weights[first:stop]
         for n, source in enumerate(live):
-            idle = withdraw(beliefs[source], heard[k, source, : row.size], first, row, room)
+            idle = withdraw(beliefs[source], heard[k, source, : row.size], first, weights)
             _downward(grid.low[source, c, state:], grid.high[source, c, state:], row, idle, down[n])
             _convolve(down[n], before[n], whole(1), before[n + 1])
         _noise(traces[k // channels, c], grid.step, variance, rest[live.size])

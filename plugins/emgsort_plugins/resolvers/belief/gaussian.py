@@ -85,13 +85,12 @@ def sweep(traces: np.ndarray, values: np.ndarray, variance: float, sources: Sour
     beliefs, heard, live, phases, damping = sources
     count, channels, states = values.shape
     moments = Moments(np.zeros((count + 1, channels)), np.zeros((count + 1, channels, channels)), np.zeros(states))
-    weights, white = np.zeros(states), np.zeros((channels, states))
-    room = np.zeros(beliefs.shape[1])
+    weights, white = np.zeros(beliefs.shape[1]), np.zeros((channels, states))
     for k in schedule:
         first, stop, state = active_ticks(k, phases, states, beliefs.shape[1] - 1)
-        row = weights[: stop - first]
+        row = weights[first:stop]
         for source in live:
-            withdraw(beliefs[source], heard[k, source, : row.size], first, row, room)
+            withdraw(beliefs[source], heard[k, source, : row.size], first, weights)
             _match_moments(values[source], state, row, moments, source)
         _add_up(moments, live, traces[k], variance)
         for source in live:

@@ -55,21 +55,21 @@ def _level(belief: np.ndarray) -> float:
 
 
 @inner
-def withdraw(belief: np.ndarray, heard: np.ndarray, first: int, weights: np.ndarray, room: np.ndarray) -> float:
+def withdraw(belief: np.ndarray, heard: np.ndarray, first: int, weights: np.ndarray) -> float:
     """Take a section's message out of a belief, from tick `first`, and weigh the states that it covers.
 
-    Write their probabilities to `weights`, and return that of being idle. `room` is as long as the belief.
+    Write their probabilities at their ticks in `weights`, as long as the belief. Return that of being idle.
     """
-    covered, own = belief[first : first + heard.size], room[first : first + heard.size]
+    covered, own = belief[first : first + heard.size], weights[first : first + heard.size]
     for i in range(heard.size):
         covered[i] -= heard[i]
     level = _level(belief)
     for i in range(belief.size):
-        room[i] = _weight(belief[i] - level)
-    idle = added_up(room[:first]) + added_up(room[first + heard.size :])
+        weights[i] = _weight(belief[i] - level)
+    idle = added_up(weights[:first]) + added_up(weights[first + heard.size :])
     share = 1 / (added_up(own) + idle)
     for i in range(heard.size):
-        weights[i] = own[i] * share
+        own[i] *= share
     return idle * share
 
 
