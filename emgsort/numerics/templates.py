@@ -32,6 +32,7 @@ SMOOTH_MS = 1.5  # The power along a waveform is judged over this long.
 
 KNOT_SPACING = 7, 20  # Discharges from one knot of a history to the next, for the clearest units and the faintest...
 KNOT_SD = 400.0  # ...and between those, this over the size in SD of the residual.
+STEADY_SD = 0.5  # A history that stays this close to the template, as a vector, is dropped.
 JUMP_S = 0.001  # Half the time that a jump of shape takes.
 MIN_DISCHARGES, MAX_DISCHARGES = 12, 150
 MIN_VARIABILITY = 0.002  # As a share of the template's own power.
@@ -125,10 +126,12 @@ def _averaged(unit: Unit, residual: np.ndarray, rate_hz: float, subtracted: bool
         for_kernels(residual).ravel(), model_of(unit, rate_hz), subtracted, reach, half, scales, least, spacing
     )
     shapes = rows[:, : (2 * reach + 1) * channels].reshape(len(rows), -1, channels)
-    history, times_s = (shapes[1:], knots_s) if knots_s.size else (None, None)
+    noise, changes = median(level), rows[1:] - rows[0]
+    steady = not knots_s.size or (nimble and np.einsum("ij,ij->i", changes, changes).max() < STEADY_SD**2 * noise)
+    history, times_s = (None, None) if steady else (shapes[1:], knots_s)
     sizes = unit.amplitudes / usual
     wide = replace(unit, template=shapes[0], anchor=reach, history=history, history_times_s=times_s, amplitudes=sizes)
-    return wide, median(level)
+    return wide, noise
 
 
 def trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:

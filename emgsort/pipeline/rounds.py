@@ -18,6 +18,8 @@ from emgsort.stages.protocols import Context
 # The search ends when a round changes the residual's energy, and adds sure discharges, by less than these shares.
 SETTLED, SURER = 0.02, 0.05
 CLOSED = 0.01  # The closing rounds end with one that keeps all units, and the residual's energy to this share.
+# Those shares hold while this share of the discharges is in doubt. With less to mend, they widen, up to this factor.
+DOUBTFUL, MOST_SLACK = 0.3, 4.0
 # A later piece is done if one round of search changes that by less. Proposals that fit only noise gain about a tenth.
 STEADY = 0.15
 SURE = 0.95
@@ -60,10 +62,12 @@ def run_plan(
             if sequel and (final := _if_steady(plan, signal, units, replace(context, closing=True))):
                 return _in_real_time(Outcome(signal, final, known))
     try:
-        most_sure = _sure(units)
+        most_sure, slack = _sure(units), 1.0
         for number in range(method.rounds):
             left, units = _left(signal, units), _round(plan, signal, units, context, search=True)
-            settled = abs(_left(signal, units) - left) <= SETTLED * left and _sure(units) <= (1 + SURER) * most_sure
+            slack = _slack(units)
+            calm = abs(_left(signal, units) - left) <= slack * SETTLED * left
+            settled = calm and _sure(units) <= (1 + slack * SURER) * most_sure
             most_sure = max(most_sure, _sure(units))
             signal, units, known = adapt(plan, signal, units, known)
             progress((number + 1) / total)
@@ -73,7 +77,7 @@ def run_plan(
             count, left = len(units), _left(signal, units)
             units = _round(plan, signal, units, replace(context, closing=True), search=False)
             progress((number + 1) / total)
-            if len(units) == count and abs(_left(signal, units) - left) <= CLOSED * left:
+            if len(units) == count and abs(_left(signal, units) - left) <= slack * CLOSED * left:
                 break
     except _NothingFound as reason:
         return _in_real_time(Outcome(signal, [], known, str(reason)))
@@ -132,6 +136,12 @@ def _left(signal: Signal, units: list[Unit]) -> float:
 def _sure(units: list[Unit]) -> int:
     """Return the number of discharges that are not in doubt."""
     return sum(int(np.sum(~(unit.probabilities < SURE))) for unit in units)
+
+
+def _slack(units: list[Unit]) -> float:
+    """Return by what factor the limits of a settled round widen. Discharges without a probability widen none."""
+    doubtful = 1 - float(np.mean(np.concatenate([unit.probabilities for unit in units]) >= SURE))
+    return max(DOUBTFUL / max(doubtful, DOUBTFUL / MOST_SLACK), 1.0)
 
 
 def _in_real_time(outcome: Outcome) -> Outcome:

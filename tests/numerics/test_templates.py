@@ -10,7 +10,6 @@ from emgsort.numerics.modes import principal_components
 from emgsort.numerics.templates import averaged, variability
 from emgsort.numerics.waveforms import paste, take_out
 from emgsort.stages import Unit
-from emgsort_plugins.auto.shapes import potentials
 
 RATE_HZ = 10_000.0
 seeds = st.integers(0, 999)
@@ -62,7 +61,7 @@ def test_take_out_subtracts_the_potentials(seed, channels, drifting):
     unit = Unit(template=wave(0.5, channels), anchor=17, **(drift if drifting else {}))
     unit = unit.with_discharges(np.sort(rng.uniform(-0.004, 0.016, 5)), rng.uniform(0.5, 2, 5))
     traces = np.zeros((120, channels), np.float32)
-    paste(traces, unit.times_s * RATE_HZ - 17, potentials(unit))
+    paste(traces, unit.times_s * RATE_HZ - 17, unit.templates_at(unit.times_s, unit.amplitudes))
     take_out(traces, unit, RATE_HZ)
     np.testing.assert_allclose(traces, 0, atol=1e-4)
 

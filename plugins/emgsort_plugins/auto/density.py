@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from emgsort.numerics.compiled import kernel
+from emgsort.numerics.compiled import for_kernels, kernel
 from emgsort.numerics.firing import locked_share
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
@@ -16,8 +16,8 @@ from emgsort.numerics.templates import averaged
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import align, cut, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
-from emgsort_plugins.auto.shapes import tukey
-from emgsort_plugins.common.levels import medians
+from emgsort_plugins.auto.shapes import size_sd, tukey
+from emgsort_plugins.common.levels import by_channel, medians
 
 HALF_SNIPPET_MS = 2.0  # Short, so that many snippets are free of overlaps.
 MAX_SNIPPETS = 3000  # The search for neighbours is quadratic in this.
@@ -30,6 +30,7 @@ MAX_SPREAD = 0.3  # The mismatch to its neighbours up to which a snippet counts 
 NEAR_CHANNELS = 4
 MASK = 3.0  # The power, over the noise, at which a sample counts half.
 LOCK_S = 0.008
+FAINT_SD = 2.0  # A smaller average, as a vector, shows that its peaks were alike by chance.
 MISFIT = 0.2  # The least share of the local power that a peak must leave unexplained.
 
 Cluster = tuple[float, float, np.ndarray]  # Its rank, its spread and its peaks.
@@ -49,8 +50,8 @@ class Density:
         heights = np.where(activity.mask(noise.size), (self.threshold_sd**2 + 2 * math.log(channels)) * noise, np.inf)
         taper, whole, left = (
             tukey(2 * half + 1, 0.6).astype(np.float32),
-            _by_channel(signal.traces),
-            _by_channel(residual),
+            by_channel(for_kernels(signal.traces)),
+            by_channel(residual),
         )
         rngs, jobs = context.rng.spawn(channels), context.jobs if channels == 1 else 1
 
@@ -80,15 +81,7 @@ class Density:
         fitted = in_threads(
             lambda unit: averaged(unit, residual, signal.rate_hz, subtracted=False), found, context.jobs
         )
-        return [*units, *fitted]
-
-
-def _by_channel(traces: np.ndarray) -> np.ndarray:
-    """Transpose in blocks, which stay in the cache."""
-    out = np.empty(traces.shape[::-1], np.float32)
-    for first in range(0, len(traces), step := 2**16 // traces.shape[1]):
-        out[:, first : first + step] = traces[first : first + step].T
-    return out
+        return [*units, *(unit for unit in fitted if size_sd(unit, noise, signal.rate_hz) > FAINT_SD)]
 
 
 def _peaks(whole: np.ndarray, left: np.ndarray, heights: np.ndarray, rate_hz: float) -> np.ndarray:

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
 from emgsort.numerics.noise import MAD_TO_SD, samples
 from emgsort.stages import Signal, parameter, runs
-from emgsort_plugins.common.levels import medians, widened
+from emgsort_plugins.common.levels import by_channel, widened
 
 FRAME_MS = 30.0  # Longer than any MUAP, so that a frame's median slope is the floor between potentials.
 SPIKY = 1.3  # A frame whose RMS slope is this many times its floor holds potentials. Noise gives 1.
@@ -28,8 +29,8 @@ class Disturbances:
 
     def apply(self, signal: Signal) -> Signal:
         held = _held(signal)
-        slopes = (np.abs(np.diff(trace, prepend=trace[0])) for trace in signal.traces.T)
-        loud = np.array([self._loud(one, signal.valid & ~held, signal.rate_hz) for one in slopes])
+        usable = signal.valid & ~held
+        loud = np.array([self._loud(_slopes(trace), usable, signal.rate_hz) for trace in by_channel(signal.traces)])
         # Among many contacts, one that is long loud on its own is a smaller loss than that time.
         alone = (loud & (4 * loud.sum(axis=0) <= len(loud))).mean(axis=1) > DROWNED / len(loud)
         bad = (held | loud[~alone].any(axis=0)) & signal.valid
@@ -42,18 +43,24 @@ class Disturbances:
 
     def _loud(self, slopes: np.ndarray, valid: np.ndarray, rate_hz: float) -> np.ndarray:
         size = samples(FRAME_MS, rate_hz)
-        starts = np.minimum(np.arange(0, slopes.size, size), slopes.size - size)
-        rows = starts[starts >= 0, None] + np.arange(size)
-        rows = rows[(valid[rows].mean(axis=1) > 0.75) & slopes[rows].any(axis=1)]
-        frames, loud = slopes[rows].astype(float), np.zeros(slopes.size, bool)
-        if not len(rows):
+        starts, loud = np.minimum(np.arange(0, slopes.size, size), slopes.size - size), np.zeros(slopes.size, bool)
+        if starts[0] < 0:
+            return loud
+        frames = np.sort(sliding_window_view(slopes, size)[starts])
+        usable = (np.count_nonzero(sliding_window_view(valid, size)[starts], axis=1) > 0.75 * size) & (
+            frames[:, -1] > 0
+        )
+        if not usable.any():
             return loud
         # In a coarsely quantised signal the median can be nothing.
-        floors = MAD_TO_SD * np.maximum(medians(frames.T), np.min(frames, where=frames > 0, initial=np.inf) / 2)
-        spiky = np.sqrt(np.mean(frames**2, axis=1)) > SPIKY * floors
+        least = frames[usable, np.argmax(frames > 0, axis=1)[usable]].min()
+        floors = (
+            MAD_TO_SD * np.maximum(frames[usable, (size - 1) // 2] + frames[usable, size // 2], least, dtype=float) / 2
+        )
+        spiky = np.sqrt(np.einsum("ij,ij->i", frames, frames)[usable] / size) > SPIKY * floors
         emg = spiky & (floors < self.loudness * CRACKLING * np.quantile(floors, BUSY))
         limit = self.loudness * (np.quantile(floors[emg], BUSY) if emg.mean() > 0.02 else np.median(floors))
-        loud[rows[floors > limit * np.where(spiky, CRACKLING, 1)]] = True
+        loud[starts[usable][floors > limit * np.where(spiky, CRACKLING, 1), None] + np.arange(size)] = True
         if not loud.any():
             return loud
         # It starts and ends somewhere in the frames beside.
@@ -61,6 +68,13 @@ class Disturbances:
         for start, stop in runs(loud | (widened(loud, size) & widened(steep, size // 30 + 1))):
             loud[start:stop] = loud[start:stop].any()
         return loud
+
+
+def _slopes(trace: np.ndarray) -> np.ndarray:
+    """Return the size of each step, as a share of the largest: any gain must fit into single precision."""
+    steps = np.zeros(trace.size)
+    np.abs(np.subtract(trace[1:], trace[:-1], out=steps[1:]), out=steps[1:])
+    return np.multiply(steps, 1 / (steps.max() or 1), out=np.empty(trace.size, np.float32))
 
 
 def _held(signal: Signal) -> np.ndarray:

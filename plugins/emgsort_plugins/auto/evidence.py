@@ -1,7 +1,6 @@
 """What speaks against a unit. Each risk is a number from 0, roughly in proportion to the errors that it brings."""
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -52,13 +51,11 @@ class Scene:
         self.noise = np.maximum(noise_variance(self.residual, signal.valid, signal.rate_hz), floor)
         self.grid_s = np.arange(BIN_S / 2, signal.duration_s, BIN_S)
         self.valid_s = np.cumsum(signal.valid) / signal.rate_hz
+        self.counts = {unit: self._counts(unit.times_s) for unit in units}
+        self.all_counts = np.sum(list(self.counts.values()), axis=0)
 
-    def counts(self, times_s: np.ndarray) -> np.ndarray:
+    def _counts(self, times_s: np.ndarray) -> np.ndarray:
         return np.bincount((times_s / BIN_S).astype(int).clip(0, self.grid_s.size - 1), minlength=self.grid_s.size)
-
-    @cached_property
-    def all_counts(self) -> np.ndarray:
-        return self.counts(np.concatenate([unit.times_s for unit in self.units]))
 
 
 class Evidence:
@@ -69,7 +66,7 @@ class Evidence:
         self._own, self._left, self._whole = core_energies(unit, scene.signal, scene.residual)
         self._others = [other for other in scene.units if other is not unit and other.times_s.size]
         # How busy the muscle is: while the other units rest, a unit's silence says nothing against it.
-        self._busy = gaussian_filter1d((scene.all_counts - scene.counts(unit.times_s)).astype(float), 2.0) + 1e-3
+        self._busy = gaussian_filter1d((scene.all_counts - scene.counts[unit]).astype(float), 2.0) + 1e-3
         self.is_regular = LAWS[self.rhythm.law].cv < 0.3
 
     def figures(self) -> dict[str, float]:
@@ -138,5 +135,5 @@ class Evidence:
 
     def _sequel(self, other: Unit, silent: np.ndarray) -> float:
         """Return the share of both trains that another holds, as far as it fires only while this one is silent."""
-        within = float(self._scene.counts(other.times_s)[silent].sum())
+        within = float(self._scene.counts[other] @ silent)
         return within / (within + self.unit.times_s.size) * (within / other.times_s.size) ** 2

@@ -17,7 +17,8 @@ REGULAR = 0.33  # The irregularity below which a train has a rhythm.
 FAINT_SD, CLEAR_SD = 2.0, 10.0
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
-CLOCKS_HZ = np.arange(250, 500, 0.25)  # Any stimulator has a harmonic here, where no neuron keeps step.
+# Any stimulator has a harmonic among the sums of these, where no neuron keeps step.
+CLOCKS_HZ = np.arange(250, 500, 10), np.arange(0, 10, 0.25)
 MAX_PATTERN = 12  # Stimuli in a pattern that repeats.
 CLOCK_S, CLOCK_SHARE = 1e-4, 0.002  # A stimulator repeats an interval to this time, plus this share. No neuron does.
 
@@ -83,26 +84,24 @@ def _artefact(times_s: np.ndarray) -> str:
     if _is_clocked(intervals_s):
         return clock
     for mains_hz in MAINS_HZ:  # Its spikes come at whole numbers of half periods apart.
-        if _keeps_step(intervals_s, np.array([2 * mains_hz])):
+        if _keeps_step(intervals_s, np.array([2 * mains_hz]), np.zeros(1)):
             return f"in step with the {mains_hz:g} Hz mains"
-    return clock if _keeps_step(intervals_s[intervals_s < 0.5][:100], CLOCKS_HZ) else ""
+    return clock if _keeps_step(intervals_s[intervals_s < 0.5][:100], *CLOCKS_HZ) else ""
 
 
-def _keeps_step(intervals_s: np.ndarray, rates_hz: np.ndarray) -> bool:
-    """Tell whether the intervals are whole numbers of periods of one of these rates, beyond chance."""
-    turns = np.outer(rates_hz, intervals_s)
-    sums = np.cos(2 * np.pi * (turns - np.rint(turns)).astype(np.float32)).sum(axis=1)
+def _keeps_step(intervals_s: np.ndarray, coarse_hz: np.ndarray, fine_hz: np.ndarray) -> bool:
+    """Tell whether the intervals are whole numbers of periods, beyond chance, of a coarse rate plus a fine one."""
+    coarse, fine = (np.outer(hz, 2 * np.pi * intervals_s).astype(np.float32) for hz in (coarse_hz, fine_hz))
+    sums = np.cos(coarse) @ np.cos(fine).T - np.sin(coarse) @ np.sin(fine).T
     return intervals_s.size > 5 and bool(sums.max() > min(0.5 + 1.5 / intervals_s.size**0.5, 0.95) * intervals_s.size)
 
 
 def _is_clocked(intervals_s: np.ndarray) -> bool:
     """Tell whether most intervals recur exactly, a few places on, as those of stimuli and their trains do."""
-    best = 0.0
+    best, play_s = 0.0, CLOCK_S + CLOCK_SHARE * np.minimum(intervals_s, 0.2)
     for lag in range(1, min(MAX_PATTERN, intervals_s.size // 2) + 1):
-        repeated = np.abs(intervals_s[lag:] - intervals_s[:-lag]) < CLOCK_S + CLOCK_SHARE * intervals_s[lag:].clip(
-            max=0.2
-        )
-        best = max(best, repeated.sum() / (repeated.size + 2))
+        repeated = np.abs(intervals_s[lag:] - intervals_s[:-lag]) < play_s[lag:]
+        best = max(best, np.count_nonzero(repeated) / (repeated.size + 2))
     return best > 0.45
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -84,9 +83,13 @@ def cut_at(unit: Unit, moves_s: np.ndarray) -> list[Unit]:
 
 def linked(parts: Sequence[Unit], moves_s: np.ndarray, rate_hz: float) -> list[tuple[Unit, list[Unit]]]:
     """Join ends to beginnings by one assignment. Return each whole train, with the parts that it is made of."""
-    links = {
-        (i, j): link for i, j in permutations(range(len(parts)), 2) if (link := _link(parts[i], parts[j], moves_s))
-    }
+    if not parts:
+        return []
+    firsts_s = np.array([part.times_s[: STRAYS + 1][[0, -1]] for part in parts]).T
+    lasts_s = np.array([part.times_s[-STRAYS - 1 :][[0, -1]] for part in parts]).T
+    follows = (lasts_s[0, :, None] < firsts_s[1]) & (firsts_s[0, :, None] < firsts_s[0])
+    pairs = np.argwhere(follows & (lasts_s[1, :, None] < lasts_s[1])).tolist()
+    links = {(i, j): link for i, j in pairs if (link := _link(parts[i], parts[j], moves_s))}
     odds = np.zeros((len(parts), len(parts)))
     for pair, link in links.items():
         odds[pair] = max(link.odds, 0)
@@ -111,10 +114,8 @@ class _Link(NamedTuple):
 
 
 def _link(first: Unit, second: Unit, moves_s: np.ndarray) -> _Link | None:
-    """Weigh one train as another's sequel. A few strays may lie on the wrong side."""
+    """Weigh a train as the sequel of one that starts and ends before it. A few strays may lie on the wrong side."""
     lasts_s, firsts_s = first.times_s[: -STRAYS - 2 : -1], second.times_s[: STRAYS + 1]
-    if lasts_s[-1] >= firsts_s[-1] or first.times_s[0] >= second.times_s[0] or first.times_s[-1] >= second.times_s[-1]:
-        return None
     strays = np.add.outer(np.arange(lasts_s.size), np.arange(firsts_s.size)) + 99 * (lasts_s[:, None] >= firsts_s)
     early, late = np.unravel_index(strays.argmin(), strays.shape)
     end_s, start_s = lasts_s[early], firsts_s[late]

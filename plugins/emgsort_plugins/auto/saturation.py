@@ -6,6 +6,7 @@ import numpy as np
 
 from emgsort.numerics.noise import samples
 from emgsort.stages import Signal, parameter, runs
+from emgsort_plugins.common.levels import by_channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +22,7 @@ class Saturation:
     def apply(self, signal: Signal) -> Signal:
         valid = signal.valid.copy()
         any_clipped, all_still = np.zeros(valid.size, bool), np.ones(valid.size, bool)
-        for trace in map(np.ascontiguousarray, signal.traces.T):
+        for trace in by_channel(signal.traces):
             still, ends = np.append(True, trace[1:] == trace[:-1]), (trace.min(), trace.max())
             all_still &= still
             for end in ends:

@@ -9,7 +9,7 @@ from scipy.fft import irfft, next_fast_len, rfft, rfftfreq
 
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import epochs, samples
-from emgsort.numerics.templates import reframed
+from emgsort.numerics.templates import reframed, trimmed
 from emgsort.numerics.waveforms import reframe, subtract
 from emgsort.stages import Signal, Unit, parameter
 from emgsort_plugins.auto.shapes import tukey
@@ -19,6 +19,7 @@ MAX_FRAMES, ROUGH_FRAMES = 4000, 600
 VALUES_AT_ONCE = 2**18
 REST = 0.05  # An epoch with less than this share of the power of the busy ones is rest.
 LOUD = 0.5  # A frame with this times the usual power counts half towards the background.
+NOISE = 0.3  # The background's variance afterwards is seldom less.
 MISFIT = 0.003  # Share of the signal's own spectrum that counts as noise: no template fits better.
 
 ALIASING = 0.3  # That share at the Nyquist frequency, where a potential's shape depends on when it was sampled.
@@ -43,7 +44,8 @@ class Whiten:
 
     def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
         taps = self._design(signal, subtract(signal, units), strength=1.0)
-        return _filtered(signal, taps), _filtered_units(units, taps)
+        filtered = _filtered_units(units, taps)
+        return _filtered(signal, taps), [trimmed(u, NOISE, signal.rate_hz) if u.times_s.size else u for u in filtered]
 
     def _design(self, signal: Signal, background: np.ndarray, strength: float) -> np.ndarray:
         """Return the filter's taps, (n_taps, n_channels, n_channels), centred on the middle one."""

@@ -24,6 +24,8 @@ class HighPass:
         padding = min(count - 1, round(3 * signal.rate_hz / self.cutoff_hz))
         size = next_fast_len(count + 2 * padding, real=True)
         padded = np.pad(signal.traces, ((padding, size - count - padding), (0, 0)), "reflect", reflect_type="odd")
-        warped = (np.tan(np.pi * rfftfreq(size)) / np.tan(np.pi * self.cutoff_hz / signal.rate_hz))[:, None] ** 4
-        traces = irfft(rfft(padded, axis=0) * (warped / (1 + warped)), size, axis=0)
+        warped = np.square(np.square(np.tan(np.pi * rfftfreq(size)) / np.tan(np.pi * self.cutoff_hz / signal.rate_hz)))
+        spectrum = rfft(padded, axis=0)
+        spectrum *= (warped / (1 + warped))[:, None]
+        traces = irfft(spectrum, size, axis=0)
         return replace(signal, traces=traces[padding : padding + count])

@@ -14,6 +14,14 @@ def widened(mask: np.ndarray, margin: int) -> np.ndarray:
     return wide
 
 
+def by_channel(traces: np.ndarray) -> np.ndarray:
+    """Return contiguous rows, (n_channels, n_samples). They are transposed in blocks, which stay in the cache."""
+    out = np.empty(traces.shape[::-1], traces.dtype)
+    for first in range(0, len(traces), step := 2**15 // traces.shape[1] + 1):
+        out[:, first : first + step] = traces[first : first + step].T
+    return out
+
+
 def medians(values: np.ndarray) -> np.ndarray:
     """Return the medians of finite values along the first axis. Sorting is far quicker than `numpy.median`."""
     ordered = np.moveaxis(values, 0, -1).copy()

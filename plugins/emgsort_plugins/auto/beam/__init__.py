@@ -30,7 +30,8 @@ MIN_BLOCK_S = 0.8  # Longer than the prior's reach, so that a block reads nothin
 HALF_WINDOW_MS = 3.0
 MIN_CELL = 4  # Samples. Fewer say too little of the noise, which would make small potentials pass for it.
 REFRACTORY_MS = 2.5
-SETTLED_ODDS = 6.0  # While units are still sought, a discharge with these log odds is not searched again.
+# A discharge with these log odds is not searched again while it fits: as units are sought, and in a closing round.
+SETTLED_ODDS, BEYOND_DOUBT = 6.0, 30.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,5 +97,5 @@ class Beam:
             refractory_ticks=FINE * samples(REFRACTORY_MS, signal.rate_hz),
             same_ticks=samples(0.5, FINE * signal.rate_hz),
             beam_width=self.width if closing else (self.width + 1) // 2,
-            settled_odds=np.inf if closing else SETTLED_ODDS,
+            settled_odds=BEYOND_DOUBT if closing else SETTLED_ODDS,
         )

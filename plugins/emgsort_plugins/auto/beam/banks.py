@@ -57,7 +57,7 @@ def _lay_out(unit: Unit, spread: Variability, times_s: np.ndarray, alias: np.nda
 
 
 class Banks:
-    """The units at several times. Their overlaps are left to the thread that asks for a bank."""
+    """The units at several times. The overlaps of those that drift are left to the thread that asks for a bank."""
 
     def __init__(
         self,
@@ -69,6 +69,8 @@ class Banks:
         jobs: int = 1,
     ) -> None:
         aliases, count = aliases or [None] * len(units), len(units)
+        self._drifting = np.array([unit.history is not None for unit in units])
+        times_s = times_s if self._drifting.any() else times_s[:1]
         laid = in_threads(lambda k: _lay_out(units[k], spreads[k], times_s, aliases[k]), range(count), jobs)
         lengths, anchors = np.array([(len(u.template) + 2 * MARGIN, u.anchor + MARGIN) for u in units]).T.copy()
         self._by_channel = np.zeros((times_s.size, count, rules.channels, lengths.max()), np.float32)
@@ -94,17 +96,19 @@ class Banks:
             reach=int(anchors.max()),
             variance=variance,
             amplitude_sd=np.array([spread.amplitude_sd for spread in spreads]),
-            overlap=np.empty((0, 0, 0), np.float32),
+            overlap=np.zeros((count, count, self._lags), np.float32),
             taps=TAPS[:: len(TAPS) // FINE].copy(),
         )
+        fill_overlaps(self._first, np.ones(count, bool), self._middle, *correlation_room(self._first, self._lags))
 
     def __getitem__(self, index: int) -> Bank:
-        count = self._first.length.size
+        if index == 0 or not self._drifting.any():
+            return self._first
         bank = self._first._replace(
             starts=self._starts[index],
             by_channel=self._by_channel[index],
             energy=self._energy[index],
-            overlap=np.zeros((count, count, self._lags), np.float32),
+            overlap=self._first.overlap.copy(),
         )
-        fill_overlaps(bank, self._middle, *correlation_room(bank, self._lags))
+        fill_overlaps(bank, self._drifting, self._middle, *correlation_room(bank, self._lags))
         return bank

@@ -56,17 +56,20 @@ def correlate(bank: Bank, window: Window, unit: int) -> None:
 
 
 @kernel
-def fill_overlaps(tables: Bank, middle: int, coarse: np.ndarray, sources: np.ndarray) -> None:
-    """Fill a bank's `overlap`, which has no lag at `middle`."""
+def fill_overlaps(tables: Bank, changed: np.ndarray, middle: int, coarse: np.ndarray, sources: np.ndarray) -> None:
+    """Fill a bank's `overlap`, which has no lag at `middle`, for the pairs with a changed unit."""
     bank = by_reference(tables)
     for first in range(bank.length.size):
+        if not changed[first]:
+            continue
         at = bank.reach + LEAD + middle // FINE - bank.anchor[first]
         for channel in range(len(sources)):
             row, template = sources[channel], bank.by_channel[first, channel]
             for n in range(row.size):
                 row[n] = template[n - at] if 0 <= n - at < template.size else 0
-        for second in range(first + 1):
-            forwards, backwards = bank.overlap[first, second], bank.overlap[second, first]
-            _correlate(forwards, sources, bank, second, coarse)
-            for lag in range(2 * middle + 1 if second < first else 0):
-                backwards[lag] = forwards[np.uint64(2 * middle - lag)]
+        for second in range(bank.length.size):
+            if second <= first or not changed[second]:
+                forwards, backwards = bank.overlap[first, second], bank.overlap[second, first]
+                _correlate(forwards, sources, bank, second, coarse)
+                for lag in range(2 * middle + 1 if second != first else 0):
+                    backwards[lag] = forwards[np.uint64(2 * middle - lag)]

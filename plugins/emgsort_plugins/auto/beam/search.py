@@ -13,6 +13,8 @@ from emgsort_plugins.auto.beam.state import MAX_DEPTH, Bank, Pool, Rules, Window
 MIN_AMPLITUDE, MAX_AMPLITUDE = 0.6, 1.5
 PATIENCE = 3.0  # An addition may lose this much...
 SLACK = 0.25  # ...and this share of what is still unexplained, since potentials can cancel.
+CANCELLED = 8.0  # A unit is tried only if its energy is at most this many times what there is to explain.
+LEAST_LEFT = 10.0  # That counts as at least this many times the noise's variance.
 PLACES_PER_UNIT = 2  # That are tried as an addition to one rival...
 APART_TICKS = 12  # ...further apart than this.
 
@@ -105,13 +107,13 @@ def _offer(peak: float, bank: Bank, window: Window, unit: int, noise: float) -> 
 
 
 @inner
-def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float) -> None:
-    """For each unit, find what a discharge at its best place would add to a rival."""
+def list_moves(bank: Bank, window: Window, pool: Pool, rival: int, noise: float, energy: float) -> None:
+    """For each unit up to this energy, find what a discharge at its best place would add to a rival."""
     units, places, weights, size = pool.unit[rival], pool.place[rival], pool.weights[rival], pool.size[rival]
     overlap, middle = bank.overlap, window.places
     for unit in range(window.ready.size):
         window.move_gain[unit], window.moves_tried[unit] = -np.inf, 0
-        if window.ready[unit]:
+        if window.ready[unit] and bank.energy[unit] <= energy:
             source, row, top = window.correlation[unit], window.left[unit], filled(0, WIDE)
             for first in range(0, row.size, WIDE):
                 left = load(source, first, WIDE)
@@ -182,13 +184,15 @@ def _expand(
     first: int,
     count: int,
     noise: float,
-    hope: float,
+    ceiling: float,
+    excess: float,
     rules: Rules,
 ) -> int:
     """Try the most promising additions to `parent`, even ones that lose: potentials can cancel."""
     trial, size = pool.size.size - 1, pool.size[parent]
-    list_moves(bank, window, pool, parent, noise)
-    least = -PATIENCE - SLACK * hope
+    explained = pool.rough[parent] if size else 0.0
+    list_moves(bank, window, pool, parent, noise, CANCELLED * max(excess - 2 * noise * explained, LEAST_LEFT * noise))
+    least = -PATIENCE - SLACK * max(ceiling - pool.rough[parent], 0.0)
     for _ in range(rules.beam_width):
         gain = peak_of(window.move_gain)
         if not gain >= least:
@@ -205,10 +209,10 @@ def _expand(
 
 
 @inner
-def search(bank: Bank, window: Window, pool: Pool, noise: float, ceiling: float, rules: Rules) -> int:
+def search(bank: Bank, window: Window, pool: Pool, noise: float, ceiling: float, excess: float, rules: Rules) -> int:
     """Fill the pool after its first two rows, depth by depth. Return the number of rows in use.
 
-    `ceiling` is the rough score of a perfect fit.
+    `ceiling` is the rough score of a perfect fit, and `excess` the energy beyond the noise in and beside the window.
     """
     trial = pool.size.size - 1
     parents, n_parents, first = whole(0), 1, whole(2)
@@ -222,9 +226,7 @@ def search(bank: Bank, window: Window, pool: Pool, noise: float, ceiling: float,
                 polish(bank, window, pool, trial, noise)
                 count = _admit(pool, trial, first, count, rules)
         for parent in range(parents, parents + n_parents):
-            count = _expand(
-                bank, window, pool, parent, first, count, noise, max(ceiling - pool.rough[parent], 0.0), rules
-            )
+            count = _expand(bank, window, pool, parent, first, count, noise, ceiling, excess, rules)
         leader = -np.inf
         for rival in range(first, first + count):
             leader = max(leader, pool.rough[rival])

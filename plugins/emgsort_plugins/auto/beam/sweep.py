@@ -14,6 +14,7 @@ from emgsort_plugins.auto.beam.likelihood import (
 )
 from emgsort_plugins.auto.beam.prior import log_insertion, log_prior, neighbours
 from emgsort_plugins.auto.beam.search import (
+    CANCELLED,
     PATIENCE,
     SLACK,
     alike,
@@ -44,8 +45,7 @@ SEARCH_TEMPER, SEARCH_MISFIT = 2.0, 0.02
 # The likelihood is divided by a temper. Whitened noise is nearly independent from sample to sample,
 # while a large potential's misfit is not, and would otherwise pay for patching it with small units.
 QUIET_TEMPER, LOUD_TEMPER = 1.3, 2.5
-# A unit is tried only if its energy is at most this many times what there is to explain:
-PARTLY_SEEN, CANCELLED = 3.0, 8.0  # as an addition to a settled window, and in a search.
+PARTLY_SEEN = 3.0  # Takes the place of `CANCELLED` for an addition to a settled window.
 LOUD = 10.0  # The power, over the noise, from which misfit matters as much as noise.
 
 
@@ -171,7 +171,7 @@ def _settled(bank: Bank, window: Window, pool: Pool, noise: float, rules: Rules)
     for i in range(pool.size[1]):
         if window.former[0, i] < rules.settled_odds and not window.former[1, i]:
             return False
-    list_moves(bank, window, pool, whole(1), noise)
+    list_moves(bank, window, pool, whole(1), noise, np.inf)
     return peak_of(window.move_gain) < -1
 
 
@@ -193,8 +193,9 @@ def _choose(
     _rescore(trains, bank, firing, window, pool, whole(1), start, rules)
     if _settled(bank, window, pool, noise, rules):
         return 1, 0
-    _make_ready(trains, bank, firing, window, pool, start, CANCELLED * _excess(trains, start, rules), rules)
-    count = search(bank, window, pool, noise, ceiling, rules)
+    excess = _excess(trains, start, rules)
+    _make_ready(trains, bank, firing, window, pool, start, CANCELLED * excess, rules)
+    count = search(bank, window, pool, noise, ceiling, excess, rules)
     leader = max(leader, pool.rough[_highest(pool.rough, count)], 0.0)
     for _ in range(RESCORED):
         rival = _highest(pool.rough, count)

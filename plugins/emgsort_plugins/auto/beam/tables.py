@@ -62,8 +62,10 @@ def make_trains(
     units: Sequence[Unit], signal: Signal, noise: np.ndarray, active: np.ndarray, padding: int, rules: Rules
 ) -> Trains:
     """Store the discharges that lie in `active` samples. The residual is still the whole signal."""
-    traces = np.pad(signal.traces.astype(np.float32), ((padding, padding), (0, 0)))
-    variance = np.pad(np.where(signal.valid, noise, LEFT_OUT * noise), padding, constant_values=LEFT_OUT * noise.max())
+    traces = np.zeros((noise.size + 2 * padding, rules.channels), np.float32)
+    traces[padding:-padding] = signal.traces
+    variance = np.full(len(traces), LEFT_OUT * noise.max(), np.float32)
+    variance[padding:-padding] = noise if signal.valid.all() else np.where(signal.valid, noise, LEFT_OUT * noise)
     slots = len(traces) * FINE // rules.refractory_ticks + 1
     trains = Trains(
         tick=np.full((len(units), slots), EMPTY, np.int32),

@@ -32,6 +32,7 @@ MIN_TRAIN = 5
 # A fast train without a rhythm is seldom one neuron's. Each discharge costs this, for each factor of e in its rate.
 CROWDED, MOST_CROWDED = 0.25, 1.5
 DEALS = 5
+PROMISE = 3.0  # A start is given up when so many times its last gain would not bring it to the best.
 PAUSE_S = 0.7
 SEED_AXES, SEEDS_TRIED = 4, 4  # Both ends of each axis have a lane.
 SEED_PERIODS_S = (0.065, 0.08, 0.1, 0.125, 0.16)
@@ -240,7 +241,9 @@ def divide(
                 trace_back(pool.deal, pool.laws, whole(0), divisions[TRIAL])
                 if not _is_new(divisions[TRIAL], divisions[row]):
                     break
-                if not _keep(pool.starts, whole(TRIAL), row, _score(pool, divisions[TRIAL], whole(1))):
+                former = merits[row]
+                gained = _keep(pool.starts, whole(TRIAL), row, _score(pool, divisions[TRIAL], whole(1)))
+                if not gained or merits[row] + PROMISE * (merits[row] - former) < best:
                     break
             if merits[row] > best + 1e-3:
                 best, chosen = merits[row], row

@@ -5,9 +5,8 @@ hidden state of a Markov chain. Summing over that state makes the score a true m
 length and kind can be compared. Densities are over the log of an interval, which is counted in *steps* of the grid.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import gammaln
@@ -27,6 +26,8 @@ STAY, NEAR, FAR = 0.52, 0.2, 0.04  # How the period moves from one interval to t
 LEAP = 0.002  # ...or to anywhere.
 USUAL_INTERVAL_S = 0.1
 MIN_INTERVALS = 4  # Fewer show no law.
+# After each lap of intervals, a law is given up if it lags by this much, and by more while much is still to come.
+LAP, HOPELESS, CATCHING_UP = 8, 10.0, 0.6
 
 
 class Law(NamedTuple):
@@ -90,7 +91,8 @@ class Intervals(NamedTuple):
 
     steps: np.ndarray  # (intervals,)
     periods: np.ndarray  # (intervals,): the likeliest during each, in steps
-    scores: np.ndarray  # (laws,): the log likelihood of the intervals, in seconds
+    scores: np.ndarray  # (laws,): the log likelihood of the intervals, in seconds; -inf if hopeless
+    running: np.ndarray  # (laws,): first those that are not
     products: np.ndarray  # (laws,)
     chances: np.ndarray  # (laws,): the sum of each one's latest row
     joints: np.ndarray  # (rows, WINDOW between spare zeros): the chance of each period, and of an interval under it
@@ -101,7 +103,8 @@ def new_intervals(count: int) -> Intervals:
     steps, periods = np.zeros((2, count), np.int64)
     joints = np.zeros((max(count + 3, 2 * N_LAWS), WINDOW + MIDDLE), np.float32)
     scores, products, chances = np.zeros((3, N_LAWS))
-    return Intervals(steps, periods, scores, products, chances, joints, np.zeros(N_INTERVALS, np.int64))
+    running, counts = np.zeros(N_LAWS, np.int64), np.zeros(N_INTERVALS, np.int64)
+    return Intervals(steps, periods, scores, running, products, chances, joints, counts)
 
 
 @inner
@@ -147,23 +150,39 @@ def _advance(
 
 
 @inner
+def _end_lap(room: Intervals, count: int, most_lag: float) -> int:
+    """Bring the scores of the `count` running laws up to date, and give up those that lag. Return how many go on."""
+    lead, left = -np.inf, whole(0)
+    for law in room.running[:count]:
+        room.scores[law], room.products[law] = room.scores[law] + np.log(room.products[law]), 1.0
+        lead = max(lead, room.scores[law])
+    for law in room.running[:count]:
+        if room.scores[law] < lead - most_lag:
+            room.scores[law] = -np.inf
+        else:
+            room.running[left], left = law, left + 1
+    return left
+
+
+@inner
 def weigh(room: Intervals, laws: Tables, count: int) -> tuple[float, int]:
     """Score the first `count` steps under each law. Return their log likelihood over all laws, and the best law."""
     first, joints, start = _first_period(room, count), room.joints, -count * np.log(SHORTEST_S)
     for i in range(count):
         start -= STEP * room.steps[i]
+    running, left = room.running, whole(N_LAWS)
     for law in range(N_LAWS):
         _forget(joints[law])
-        room.scores[law], room.products[law], room.chances[law] = start, 1.0, 1.0
+        room.scores[law], room.products[law], room.chances[law], running[law] = start, 1.0, 1.0, law
     for i in range(count):
         before, after = i % 2 * N_LAWS, (i + 1) % 2 * N_LAWS
-        for law in range(N_LAWS):  # The laws take turns, so that none waits for its own last result.
+        for law in running[:left]:  # The laws take turns, so that none waits for its own last result.
             chance = _advance(
                 joints[before + law], joints[after + law], room.chances[law], laws, law, room.steps[i], first
             )
             room.chances[law], room.products[law] = chance, room.products[law] * chance
-            if i % 32 == 31 or i == count - 1:
-                room.scores[law], room.products[law] = room.scores[law] + np.log(room.products[law]), 1.0
+        if i % LAP == LAP - 1 or i == count - 1:
+            left = _end_lap(room, left, HOPELESS + CATCHING_UP * np.sqrt((i + 1) * (count - 1 - i)))
     best, sums = whole(0), 0.0
     for law in range(N_LAWS):
         best = law if room.scores[law] > room.scores[best] else best
@@ -234,11 +253,11 @@ def _fine_table(law: int) -> tuple[np.ndarray, np.ndarray]:
     return logs, np.log(log_ratio_density(LAWS[law], logs))
 
 
-_RHYTHMS: WeakKeyDictionary[Unit, Rhythm] = WeakKeyDictionary()
+@lru_cache(256)
+def _rhythm(times_s: bytes) -> Rhythm:
+    return Rhythm(np.frombuffer(times_s))
 
 
 def rhythm_of(unit: Unit) -> Rhythm:
-    """Return a unit's rhythm, which is learnt once."""
-    if (rhythm := _RHYTHMS.get(unit)) is None:
-        rhythm = _RHYTHMS[unit] = Rhythm(unit.times_s)
-    return rhythm
+    """Return a unit's rhythm, which is learnt once for the same times."""
+    return _rhythm(np.asarray(unit.times_s, float).tobytes())
