@@ -166,7 +166,8 @@ class Variability:
 def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
     """Measure a unit's variability from the residual, given the noise variance at each sample."""
     count, (length, channels) = unit.times_s.size, unit.template.shape
-    floor = (MIN_VARIABILITY + 0.05 / (count + 1)) * envelope(unit.template, rate_hz, SMOOTH_MS)
+    # An average errs by the variability over its count. A template without discharges is known from many elsewhere.
+    floor = (MIN_VARIABILITY + 0.05 / ((count or 9) + 1)) * envelope(unit.template, rate_hz, SMOOTH_MS)
     if count < MIN_DISCHARGES:
         return Variability(np.zeros((0, length, channels), dtype=np.float32), floor, 0.12)
     some, level = slice(None, None, count // MAX_DISCHARGES + 1), noise_at(unit, noise, rate_hz)

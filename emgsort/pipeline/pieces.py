@@ -16,6 +16,7 @@ from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
 AHEAD = 3  # Pieces under way at once. It is fixed, as the result depends on which units a piece starts from.
+VALUES_AHEAD = 45_000_000  # Fewer, if they would hold more samples than this on all channels together.
 NO_SIGNAL = "the input has no channel with a signal"
 
 
@@ -29,8 +30,8 @@ def run_pieces(
 ) -> tuple[Findings, str]:
     """Add each piece's units to `tracks`. Return all else that was found, and why a piece was empty, if one was."""
     findings, pieces, empty_because = Findings(timeline, plan.method.time_scale), timeline.pieces(), ""
-    # Many channels keep the threads busy with their neighbourhoods.
-    depth = AHEAD if plan.method.side_by_side and len(columns) <= (plan.method.contacts or len(columns)) else 1
+    values = (pieces[0].stop - pieces[0].first) * max(len(columns), 1)
+    depth = min(max(VALUES_AHEAD // values, 1), AHEAD) if plan.method.side_by_side else 1
 
     def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, list[Track], Outcome]]:
         traces, sought, own = timeline.read(piece.first, piece.stop, columns or [0]), tracks.sought(), context

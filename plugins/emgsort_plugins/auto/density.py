@@ -16,7 +16,7 @@ from emgsort.numerics.templates import averaged
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import align, cut, subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
-from emgsort_plugins.auto.shapes import size_sd, tukey
+from emgsort_plugins.auto.shapes import FAINT_SD, size_sd, tukey
 from emgsort_plugins.common.levels import by_channel, medians
 
 HALF_SNIPPET_MS = 2.0  # Short, so that many snippets are free of overlaps.
@@ -30,7 +30,6 @@ MAX_SPREAD = 0.3  # The mismatch to its neighbours up to which a snippet counts 
 NEAR_CHANNELS = 4
 MASK = 3.0  # The power, over the noise, at which a sample counts half.
 LOCK_S = 0.008
-FAINT_SD = 2.0  # A smaller average, as a vector, shows that its peaks were alike by chance.
 MISFIT = 0.2  # The least share of the local power that a peak must leave unexplained.
 
 Cluster = tuple[float, float, np.ndarray]  # Its rank, its spread and its peaks.

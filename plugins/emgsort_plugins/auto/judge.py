@@ -10,11 +10,12 @@ from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.evidence import REASONS, Evidence, Scene
 from emgsort_plugins.auto.fitted import weights
 from emgsort_plugins.auto.mains import MAINS_HZ
+from emgsort_plugins.auto.shapes import FAINT_SD
 
 MIN_DISCHARGES = 5
 SATELLITE_REACH_S = 0.06  # Later than any satellite, and sooner than the next discharge.
 REGULAR = 0.33  # The irregularity below which a train has a rhythm.
-FAINT_SD, CLEAR_SD = 2.0, 10.0
+CLEAR_SD = 10.0
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
 # Any stimulator has a harmonic among the sums of these, where no neuron keeps step.

@@ -15,13 +15,15 @@ from emgsort.numerics.waveforms import align, subtract, take_out
 from emgsort.stages import Activity, Context, Signal, Unit
 from emgsort_plugins.auto.moves import cut_at, jerks_s, linked
 from emgsort_plugins.auto.pool import Pool
+from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
 from emgsort_plugins.auto.tracking.division import MIN_TRAIN
 from emgsort_plugins.auto.tracking.firing import LAWS, rhythm_of
 
 MAX_MISMATCH = 0.6  # Templates further apart are never one unit's, nor taken for each other...
 RIVALS = 4  # ...and each unit meets this many of the closest.
 TWINS = 0.1  # Two clean trains that are further apart than this have nothing to trade.
-CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one for the other at length.
+CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one for the other at length, if either is flawed.
+LOOSE_CV = 0.2
 ECHO_S = 0.03  # How late a satellite potential is looked for.
 ECHO_SHARE = 0.15
 REOPENED = 0.9  # The most probability that a regrouped discharge keeps, so that the resolver looks at it again.
@@ -70,6 +72,7 @@ class _Table:
             outcomes = list(zip(units, in_threads(self._halves, units, self._jobs), strict=True))
             done += [unit for unit, halves in outcomes if halves is None]
             units = [half for unit, halves in outcomes if halves for half in self.exchange([unit], halves)]
+            units = [unit for unit in units if size_sd(unit, self.noise, self.rate_hz) > FAINT_SD]
         return done
 
     def paired(self, units: Sequence[Unit]) -> list[Unit]:
@@ -109,13 +112,14 @@ class _Table:
         delay, mismatch = align(*_nearest_templates(first, second))
         together_s = min(first.times_s[-1], second.times_s[-1]) - max(first.times_s[0], second.times_s[0])
         clean = _is_clean(first) + _is_clean(second)
-        if mismatch > TWINS and together_s > 1 and clean == 2:
+        if together_s > 1 and mismatch > (np.inf, CONFUSED, TWINS)[clean]:
             return None
         pool = Pool(
             [first, second], [0.0, first.anchor - second.anchor - delay], self.residual, self.noise, self.rate_hz
         )
-        # Two flawed look-alikes may both be mixtures, which no small trade mends.
-        afresh = self._seeking and mismatch < CONFUSED and not clean
+        # Two flawed look-alikes may both be mixtures, which no small trade mends. Then one has hardly a rhythm.
+        loose = max(LAWS[rhythm_of(unit).law].cv for unit in (first, second)) > LOOSE_CV
+        afresh = self._seeking and mismatch < CONFUSED and not clean and loose
         new = pool.regrouped(REOPENED if self._seeking else 1, cross=mismatch < CONFUSED, afresh=afresh)
         # One that ends before the other begins may be its sequel. A few traded outliers would hide that.
         return None if new and len(new) == 2 and together_s < 0 else new
@@ -129,6 +133,8 @@ def _is_clean(unit: Unit) -> bool:
 
 def _rivals(units: Sequence[Unit]) -> list[tuple[int, int]]:
     """Return the pairs of units that look most alike, midway or where one follows the other, the closest first."""
+    if len(units) < 2:
+        return []
     length = max(len(unit.template) for unit in units)
     waves = np.zeros((3, len(units), length, units[0].template.shape[1]), np.float32)
     for k, unit in enumerate(units):

@@ -6,6 +6,8 @@ from emgsort.numerics.templates import noise_at
 from emgsort.numerics.waveforms import cut, cut_rows
 from emgsort.stages import Signal, Unit
 
+FAINT_SD = 2.0  # A smaller template is the average of potentials that are alike by chance.
+
 
 def slope(waves: np.ndarray) -> np.ndarray:
     """Return the derivative per sample of a band-limited (n_samples, n_channels) waveform."""

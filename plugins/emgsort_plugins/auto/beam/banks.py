@@ -17,7 +17,7 @@ from emgsort_plugins.auto.beam.state import FINE, N_SHAPES, Bank, Rules, correla
 from emgsort_plugins.auto.shapes import slope
 
 MARGIN = 2  # Samples around a template, for its delayed copies.
-FAINT = 0.01  # The search leaves out the ends of each channel, as far as they have under this share of the mean power.
+FAINT = 0.05  # The search leaves out the ends of each channel, as far as they have under this share of the mean power.
 
 
 class _Laid(NamedTuple):
