@@ -95,9 +95,11 @@ def test_known_units_keep_their_ids_later_and_in_a_stream(film, probed, early):
             assert emgsort.compare({0: train}, {0: truth}).accuracy > 0.85
 
 
-def test_a_long_array_recording_keeps_one_id_for_each_unit(film, monkeypatch):
-    monkeypatch.setattr("emgsort.pipeline.timeline.PIECE_S", 2.5)
-    assert_right(emgsort.decompose(film.recording).spike_times, film)
+def test_a_long_array_recording_keeps_one_id_for_each_unit_on_any_threads(film, monkeypatch):
+    monkeypatch.setattr("emgsort.pipeline.timeline.PIECE_S", 1.7)
+    one, three = (emgsort.decompose(film.recording, jobs=jobs) for jobs in (1, 3))
+    assert_right(one.spike_times, film)
+    np.testing.assert_equal(three.discharge_table(), one.discharge_table())
 
 
 def test_the_probe_reaches_the_report_the_editor_the_analyzer_and_phy(film, probed, early, tmp_path):

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -107,6 +108,19 @@ def test_correlations_and_overlaps_match_numpy(monkeypatch):
     tolerance = 0.01 * np.abs(expected).max()
     np.testing.assert_allclose(window.correlation[2, :48], expected, atol=tolerance)
     np.testing.assert_allclose(bank.overlap[0, 2, 24:72], expected, atol=tolerance)
+
+
+@pytest.mark.parametrize("drifting", [(), (1,), (0, 2), (0, 1, 2)], ids=str)
+def test_the_overlaps_that_a_later_bank_keeps_are_those_it_would_compute(drifting):
+    units = [Unit(template=template, anchor=30) for template in templates(2, np.random.default_rng(0))]
+    for k in drifting:
+        history = np.array([units[k].template, np.roll(units[k].template, 1, axis=1)])
+        units[k] = replace(units[k], history=history, history_times_s=np.array([0.0, 1.0]))
+    spreads = [Variability(np.zeros((0, 61, 2)), np.zeros(61), 0.1)] * 3
+    kept, fresh = (banks.Banks(units, spreads, np.array(times_s), RULES) for times_s in ([0.0, 1.0], [1.0, 0.0]))
+    found, expected = (bank.overlap[:, :, : 4 * RULES.half_window_ticks + 1] for bank in (kept[1], fresh[0]))
+    np.testing.assert_allclose(found, expected, atol=0.01 * expected.max())
+    assert np.allclose(kept[0].overlap, kept[1].overlap) == (not drifting)
 
 
 @given(st.integers(1, 8), st.integers(0, 99))

@@ -41,18 +41,32 @@ def test_missed_discharges_do_not_lengthen_the_period():
     np.testing.assert_allclose(rhythm.periods_s, 0.1, rtol=0.15)
 
 
-@settings(max_examples=5)
-@given(seeds)
-def test_the_score_is_the_forward_algorithm_over_all_periods(seed):
-    times_s, count = train(0.2, count=12, seed=seed), firing.N_PERIODS
+def forward_score(times_s, law):
+    count = firing.N_PERIODS
     apart = np.abs(np.subtract.outer(np.arange(count), np.arange(count)))
     moves = np.select([apart == 0, apart == 1, apart == 2], [firing.STAY, firing.NEAR, firing.FAR])
-    table, belief, expected = np.exp(firing.tables().log_density[6]), np.full(count, 1 / count), 0.0
+    table, belief, expected = np.exp(firing.tables().log_density[law]), np.full(count, 1 / count), 0.0
     for interval_s in np.diff(times_s):
         joint = belief * table[:, firing.to_step(interval_s)]
         expected += np.log(joint.sum())
         belief = (1 - firing.LEAP) * moves @ joint / joint.sum() + firing.LEAP / count
-    assert Rhythm(times_s).scores[6] == pytest.approx(expected, abs=0.01)
+    return expected
+
+
+@settings(max_examples=5)
+@given(seeds)
+def test_the_score_is_the_forward_algorithm_over_all_periods(seed):
+    times_s = train(0.2, count=12, seed=seed)
+    assert Rhythm(times_s).scores[6] == pytest.approx(forward_score(times_s, 6), abs=0.01)
+
+
+@settings(max_examples=10)
+@given(seeds, st.sampled_from([0.08, 0.15, 0.3]))
+def test_the_laws_that_are_given_up_would_not_have_counted(seed, cv):
+    times_s = train(cv, seed=seed)
+    scores, given_up = np.array([forward_score(times_s, k) for k in range(len(LAWS))]), np.isinf(Rhythm(times_s).scores)
+    assert given_up.any()
+    assert scores[given_up].max() < scores.max() - 3
 
 
 @pytest.mark.parametrize("count", [0, 1, 2])

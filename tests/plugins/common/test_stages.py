@@ -12,6 +12,7 @@ from emgsort.stages import Context, Signal, Unit
 from emgsort.testing.planted import planted
 from emgsort_plugins.common.crdft import registered
 from emgsort_plugins.common.highpass import HighPass
+from emgsort_plugins.common.resample import Resample
 from emgsort_plugins.common.thresholds import implicit_sd
 from emgsort_plugins.common.validation import Regularity
 
@@ -22,6 +23,15 @@ def test_highpass(cutoff_hz):
     found = HighPass(cutoff_hz=cutoff_hz).apply(Signal(traces=traces, rate_hz=1e4, valid=np.ones(9001, bool)))
     sections = filters.butter(2, cutoff_hz, "highpass", fs=1e4, output="sos")
     np.testing.assert_allclose(found.traces, filters.sosfiltfilt(sections, traces, axis=0, padlen=3000), atol=0.01)
+
+
+@given(st.sampled_from([(1, 2), (1, 3), (2, 5), (5, 6), (32, 75)]), st.integers(2, 700), st.integers(1, 3))
+def test_resampling_matches_scipy(ratio, count, channels):
+    (up, down), traces = ratio, np.random.default_rng(count).normal(3, 1, (count, channels))
+    found = Resample().apply(Signal(traces=traces, rate_hz=1e4 * down / up, valid=np.ones(count, bool)))
+    expected = filters.resample_poly(traces, up, down, padtype="edge", window=("kaiser", 8.0))
+    np.testing.assert_allclose(found.traces, expected, atol=1e-4)
+    assert (found.rate_hz, found.valid.size) == (pytest.approx(1e4), len(expected))
 
 
 @given(st.integers(0, 10**6))
