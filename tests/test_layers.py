@@ -92,10 +92,10 @@ def test_the_import_paths_of_released_manuals_hold(module):
     assert set(RELEASED[module].split()) <= set(import_module(module).__all__)
 
 
-def test_a_run_that_need_not_resample_does_not_load_scipy_signal(record, tmp_path):
-    """That import alone takes longer than decomposing ten seconds."""
-    arguments = ["decompose", str(record), "-o", str(tmp_path)]
-    check = f"import sys, emgsort.cli as cli; sys.exit(cli.main({arguments}) or 'scipy.signal' in sys.modules)"
+def test_a_plain_run_loads_neither_scipy_signal_nor_scipy_optimize(record, tmp_path):
+    """Those imports take longer than decomposing ten seconds."""
+    arguments, slow = ["decompose", str(record), "-o", str(tmp_path)], {"scipy.signal", "scipy.optimize"}
+    check = f"import sys, emgsort.cli as cli; sys.exit(cli.main({arguments}) or bool({slow} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", check], capture_output=True).returncode == 0
 
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from emgsort.errors import InputError
 from emgsort.numerics.firing import commonest_lag
@@ -71,6 +70,8 @@ def compare(
     max_lag_ms : float
         Each pair may differ by one constant lag up to this: programs mark different points of a MUAP.
     """
+    from scipy.optimize import linear_sum_assignment
+
     if not reference:
         raise InputError("The reference holds no discharge. Give a file or a result that has some.")
     if not (0 < tolerance_ms <= 100 and 0 <= max_lag_ms <= 1000):

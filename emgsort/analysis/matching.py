@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from emgsort.analysis.discharges import BEFORE_S
 from emgsort.analysis.trains import Table, tidy
@@ -63,6 +62,8 @@ def identities(results: Mapping[str, Decomposition], all_units: bool) -> Table:
 
 def partners(first: Sequence[Shape], second: Sequence[Shape]) -> list[tuple[int, int, float]]:
     """Return the best one-to-one pairs, as two indices and a score."""
+    from scipy.optimize import linear_sum_assignment
+
     scores = np.array([[_score(a, b) for b in second] for a in first]).reshape(len(first), len(second))
     # Poor pairs only share out what is left: two of them must not outbid a match.
     rows, columns = linear_sum_assignment(np.where(scores >= MATCHED, scores, scores * 1e-6), maximize=True)

@@ -14,7 +14,7 @@ COUNTS = ("accepted_units", "doubtful_units", "discharges")
 
 def run(arguments: Namespace, count: int, options: dict[str, Any]) -> int:
     what = "groups" if arguments.group else "inputs"
-    say(f"Decomposing {count} {what}. The first run ever also compiles the kernels, which takes about half a minute.")
+    say(f"Decomposing {count} {what}. The first run ever also compiles the kernels, which takes up to a minute.")
     statuses: Counter[str] = Counter()
 
     def label(row: dict[str, Any]) -> str:

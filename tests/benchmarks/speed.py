@@ -124,7 +124,7 @@ def machine(folder, scratch):
     from emgsort.numerics.templates import Variability
     from emgsort.numerics.threads import in_threads
     from emgsort.stages import Unit
-    from emgsort_plugins.auto.beam import banks, state
+    from emgsort_plugins.auto.beam import banks, correlation, state
 
     matrix, rng = np.ones((400, 400), np.float32), np.random.default_rng(0)
     with threadpool_limits(1):
@@ -136,10 +136,10 @@ def machine(folder, scratch):
     for channels in (1, 16):
         units = [Unit(template=rng.normal(size=(80, channels)).astype(np.float32), anchor=40) for _ in range(20)]
         spreads = [Variability(np.zeros((0, 80, channels)), np.zeros(80), 0.1)] * len(units)
-        laid = banks.Banks(units, spreads, np.zeros(1), state.Rules(channels, 5, 120, 100, 20, 6, 6.0))
-        bank, time_s = laid[0], min(timed(laid.__getitem__, 0) for _ in range(200))
-        lags = state.correlation_room(bank, bank.overlap.shape[2])[0].size
-        rate = lags * np.diff(bank.spans).sum(axis=(1, 2)) @ np.arange(len(units), 0, -1) / time_s
+        bank = banks.Banks(units, spreads, np.zeros(1), state.Rules(channels, 5, 120, 100, 20, 6, 6.0))[0]
+        room, changed = state.correlation_room(bank, bank.overlap.shape[2]), np.ones(len(units), bool)
+        time_s = min(timed(correlation.fill_overlaps, bank, changed, 240, *room) for _ in range(200))
+        rate = room[0].size * np.diff(bank.spans).sum(axis=(1, 2)) @ np.arange(len(units), 0, -1) / time_s
         print(f"Correlations on {channels} channels: {rate / 1e9:.0f} billion, {rate * one_s / count:.0%} of that")
 
 

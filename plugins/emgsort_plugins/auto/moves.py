@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from emgsort.numerics.compiled import allocating
 from emgsort.numerics.lanes import WIDE, filled, load, total
@@ -90,11 +89,7 @@ def linked(parts: Sequence[Unit], moves_s: np.ndarray, rate_hz: float) -> list[t
     follows = (lasts_s[0, :, None] < firsts_s[1]) & (firsts_s[0, :, None] < firsts_s[0])
     pairs = np.argwhere(follows & (lasts_s[1, :, None] < lasts_s[1])).tolist()
     links = {(i, j): link for i, j in pairs if (link := _link(parts[i], parts[j], moves_s))}
-    odds = np.zeros((len(parts), len(parts)))
-    for pair, link in links.items():
-        odds[pair] = max(link.odds, 0)
-    sequels = {i: j for i, j in zip(*linear_sum_assignment(odds, maximize=True), strict=True) if odds[i, j] > 0}
-    chains = []
+    sequels, chains = _sequels({pair: link.odds for pair, link in links.items() if link.odds > 0}, len(parts)), []
     for i in sorted(set(range(len(parts))) - set(sequels.values())):
         unit, used, shift_s = parts[i], [parts[i]], 0.0
         while i in sequels:
@@ -105,6 +100,18 @@ def linked(parts: Sequence[Unit], moves_s: np.ndarray, rate_hz: float) -> list[t
             used.append(parts[i])
         chains.append((unit, used))
     return chains
+
+
+def _sequels(odds: dict[tuple[int, int], float], count: int) -> dict[int, int]:
+    """Choose the pairs with the highest sum of odds, in which each part has one sequel and one forerunner at most."""
+    if len(odds) < 2:  # As in most runs, which are spared a slow import.
+        return dict(odds.keys())
+    from scipy.optimize import linear_sum_assignment
+
+    table = np.zeros((count, count))
+    for pair, value in odds.items():
+        table[pair] = value
+    return {i: j for i, j in zip(*linear_sum_assignment(table, maximize=True), strict=True) if (i, j) in odds}
 
 
 class _Link(NamedTuple):
