@@ -20,8 +20,9 @@ SETTLED, SURER = 0.02, 0.05
 CLOSED = 0.01  # The closing rounds end with one that keeps all units, and the residual's energy to this share.
 # Those shares hold while this share of the discharges is in doubt. With less to mend, they widen, up to this factor.
 DOUBTFUL, MOST_SLACK = 0.3, 4.0
-# A later piece is done if one round of search changes that by less. Proposals that fit only noise gain about a tenth.
+# A later piece is done if one round of search changes the energy by less. Proposals that fit only noise gain a tenth.
 STEADY = 0.15
+CHANCES = 2  # It gets so many such rounds, before it is searched in full.
 SURE = 0.95
 
 
@@ -59,8 +60,11 @@ def run_plan(
         with suppress(_NothingFound):
             units = _round(plan, signal, as_templates(known, signal), context, search=False)
             signal, units, known = adapt(plan, signal, units, known)
-            if sequel and (final := _if_steady(plan, signal, units, replace(context, closing=True))):
-                return _in_real_time(Outcome(signal, final, known))
+            for _ in range(CHANCES if sequel else 0):
+                units, steady = _try_to_close(plan, signal, units, context)
+                if steady:
+                    return _in_real_time(Outcome(signal, units, known))
+                signal, units, known = adapt(plan, signal, units, known)
     try:
         most_sure, slack = _sure(units), 1.0
         for number in range(method.rounds):
@@ -84,15 +88,16 @@ def run_plan(
     return _in_real_time(Outcome(signal, units, known))
 
 
-def _if_steady(plan: Plan, signal: Signal, units: list[Unit], context: Context) -> list[Unit]:
-    """Return the units after one more round of search, or none if that shows that they are far from settled."""
-    left = _left(signal, units)
-    activity, units = _resolved(plan, signal, units, context, search=True)
+def _try_to_close(plan: Plan, signal: Signal, units: list[Unit], context: Context) -> tuple[list[Unit], bool]:
+    """Run a round of search that also closes, unless it shows that the units are far from settled. Say which."""
+    left, closing = _left(signal, units), replace(context, closing=True)
+    activity, units = _resolved(plan, signal, units, closing, search=True)
     # What new proposals gain must be seen before the refiners, which may lose as much by dropping mixtures.
-    if abs(_left(signal, units) - left) >= STEADY * left:
-        return []
-    units = _refined(plan, signal, activity, units, context)
-    return units if abs(_left(signal, units) - left) < STEADY * left else []
+    if abs(_left(signal, units) - left) < STEADY * left:
+        final = _refined(plan, signal, activity, units, closing)
+        if abs(_left(signal, final) - left) < STEADY * left:
+            return final, True
+    return _refined(plan, signal, activity, units, context), False
 
 
 def _round(plan: Plan, signal: Signal, units: list[Unit], context: Context, *, search: bool) -> list[Unit]:
