@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from emgsort.numerics.compiled import for_kernels, kernel
+from emgsort.numerics.compiled import kernel
 from emgsort.numerics.firing import locked_share
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
@@ -49,7 +49,7 @@ class Density:
         heights = np.where(activity.mask(noise.size), (self.threshold_sd**2 + 2 * math.log(channels)) * noise, np.inf)
         taper, whole, left = (
             tukey(2 * half + 1, 0.6).astype(np.float32),
-            by_channel(for_kernels(signal.traces)),
+            by_channel(np.asarray(signal.traces, np.float32)),
             by_channel(residual),
         )
         rngs, jobs = context.rng.spawn(channels), context.jobs if channels == 1 else 1
