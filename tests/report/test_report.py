@@ -73,4 +73,4 @@ def test_a_browser_shows_the_page_offline_and_markup_as_text(result, tmp_path, b
     page.goto(address)
     assert (page.inner_text("h1"), page.inner_text(".warning")) == (MARKUP, MARKUP)
     assert (page.locator("img").count(), requests) == (0, [address])
-    assert page.locator("svg:visible").count() == 2 * 4 + 6
+    assert page.locator("svg:visible").count() == 2 * 4 + 5  # Steady units get no plot of their change of shape.
