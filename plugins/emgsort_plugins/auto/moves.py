@@ -89,7 +89,8 @@ def linked(parts: Sequence[Unit], moves_s: np.ndarray, rate_hz: float) -> list[t
     follows = (lasts_s[0, :, None] < firsts_s[1]) & (firsts_s[0, :, None] < firsts_s[0])
     pairs = np.argwhere(follows & (lasts_s[1, :, None] < lasts_s[1])).tolist()
     links = {(i, j): link for i, j in pairs if (link := _link(parts[i], parts[j], moves_s))}
-    sequels, chains = _sequels({pair: link.odds for pair, link in links.items() if link.odds > 0}, len(parts)), []
+    sequels = _sequels({pair: link.odds for pair, link in links.items() if link.odds > 0}, len(parts))
+    chains = []
     for i in sorted(set(range(len(parts))) - set(sequels.values())):
         unit, used, shift_s = parts[i], [parts[i]], 0.0
         while i in sequels:

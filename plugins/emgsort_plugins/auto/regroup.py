@@ -23,7 +23,7 @@ MAX_MISMATCH = 0.6  # Templates further apart are never one unit's, nor taken fo
 RIVALS = 4  # ...and each unit meets this many of the closest.
 TWINS = 0.1  # Two clean trains that are further apart than this have nothing to trade.
 CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one for the other at length, if either is flawed.
-LOOSE_CV = 0.2
+LOOSE_CV = 0.2  # A train whose law of firing varies more than this has hardly a rhythm.
 ECHO_S = 0.03  # How late a satellite potential is looked for.
 ECHO_SHARE = 0.15
 REOPENED = 0.9  # The most probability that a regrouped discharge keeps, so that the resolver looks at it again.
@@ -118,8 +118,7 @@ class _Table:
             [first, second], [0.0, first.anchor - second.anchor - delay], self.residual, self.noise, self.rate_hz
         )
         # Two flawed look-alikes may both be mixtures, which no small trade mends. Then one has hardly a rhythm.
-        loose = max(LAWS[rhythm_of(unit).law].cv for unit in (first, second)) > LOOSE_CV
-        afresh = self._seeking and mismatch < CONFUSED and not clean and loose
+        afresh = self._seeking and mismatch < CONFUSED and not clean and (_is_loose(first) or _is_loose(second))
         new = pool.regrouped(REOPENED if self._seeking else 1, cross=mismatch < CONFUSED, afresh=afresh)
         # One that ends before the other begins may be its sequel. A few traded outliers would hide that.
         return None if new and len(new) == 2 and together_s < 0 else new
@@ -129,6 +128,10 @@ def _is_clean(unit: Unit) -> bool:
     """Tell whether a train is too regular to hold strangers or to lack much. That only saves time."""
     law = LAWS[rhythm_of(unit).law]
     return law.cv < 0.15 and law.stray < 0.02
+
+
+def _is_loose(unit: Unit) -> bool:
+    return LAWS[rhythm_of(unit).law].cv > LOOSE_CV
 
 
 def _rivals(units: Sequence[Unit]) -> list[tuple[int, int]]:
