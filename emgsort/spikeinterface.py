@@ -11,6 +11,7 @@ from spikeinterface.sorters import BaseSorter, launcher, run_sorter, sorterlist
 
 import emgsort
 from emgsort.adapters.spikeinterface import create_analyzer, from_spikeinterface, save_folder
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.pipeline.selection import select
 from emgsort.stages.plan import make_plan
 from emgsort.stages.registry import installed
@@ -18,7 +19,7 @@ from emgsort.stages.registry import installed
 __all__ = ["EmgsortSorter", "create_analyzer"]
 
 _PARAMETERS: dict[str, tuple[Any, str]] = {
-    "method": ("auto", "The method; `emgsort plugins` lists them."),
+    "method": (DEFAULT_METHOD, "The method; `emgsort plugins` lists them."),
     "settings": ({}, "Parameters of its stages, such as {'beam.width': 12}; `emgsort plugins NAME` lists them."),
     "channels": (None, "The ids or names of the EMG channels. By default, the voltage channels."),
     "force": (None, "The id or name of the force channel."),

@@ -16,10 +16,12 @@ RELEASED = {
     "emgsort.numerics.factor_graph": "addition connect run terminal",
     "emgsort.numerics.waveforms": "align cut paste subtract",
 }
+SHARED_WITH_AUTO = ("emgsort.model", "emgsort.data.quality", "emgsort.data.unit")
 LAYERS = [
-    {"errors"},
+    {"errors", "defaults"},
     {"data"},
     {"numerics"},
+    {"model"},
     {"stages"},
     {"analysis", "adapters", "simulate"},
     {"pipeline"},
@@ -67,7 +69,12 @@ def plugin_imports():
 
 
 def test_built_in_plugins_import_only_promised_names():
-    core = {(module, name) for _, module, name in plugin_imports() if module.split(".")[0] == "emgsort"}
+    """Only `auto` may use the model too, which it shares with the core."""
+    core = {
+        (module, name)
+        for own, module, name in plugin_imports()
+        if module.split(".")[0] == "emgsort" and not (own == "auto" and module.startswith(SHARED_WITH_AUTO))
+    }
     assert ("emgsort.stages", "Signal") in core
     assert [one for one in core if one[1] not in getattr(import_module(one[0]), "__all__", ())] == []
 

@@ -11,6 +11,7 @@ from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
+from emgsort.model.muap import empty_muap
 
 PASSES = 3  # Of averaging; each subtracts the others' averages so far.
 
@@ -66,12 +67,13 @@ def _from_signal(source: Trains, emg: list[Channel], all_units: bool) -> Average
     trains = as_trains(source, all_units=True)
     if len({train.segment for train in trains}) > 1:
         raise InputError("The trains are of several segments, and the channels of one. Give that segment's trains.")
-    start_s, stop_s = emg[0].t_start_s, emg[0].t_start_s + emg[0].duration_s
+    start_s = emg[0].t_start_s
+    stop_s = emg[0].t_start_s + emg[0].duration_s
     if any(train.times_s.size and (train.times_s[0] < start_s or train.times_s[-1] > stop_s) for train in trains):
         raise InputError(
             f"Some discharges lie outside the signal, {start_s:g} to {stop_s:g} s. Check that both belong."
         )
-    empty = discharges.empty_muap(len(emg), emg[0].rate_hz)
+    empty = empty_muap(len(emg), emg[0].rate_hz)
     units: dict[Hashable, MotorUnit] = {
         train.unit: discharges.blank_unit(0, np.zeros(train.times_s.size, int), train.times_s, empty)
         for train in trains

@@ -49,7 +49,8 @@ def paired(reference_s: np.ndarray, found_s: np.ndarray, tolerance_s: float) -> 
     for i in np.flatnonzero(first < stop):
         partner = max(free, first[i])
         if partner < stop[i]:
-            right[i], free = True, partner + 1
+            right[i] = True
+            free = partner + 1
     return right
 
 

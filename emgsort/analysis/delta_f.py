@@ -96,7 +96,8 @@ def _firing(train: Train, window_s: float) -> Firing:
 
 
 def _pair(control: Firing, test: Firing) -> dict[str, Any]:
-    start_s, stop_s = test.start_s, min(test.stop_s, control.stop_s)
+    start_s = test.start_s
+    stop_s = min(test.stop_s, control.stop_s)
     times_s = np.linspace(start_s, stop_s, int((stop_s - start_s) / STEP_S) + 2)
     rates_hz = np.array([control.at(times_s), test.at(times_s)])
     both_hz = rates_hz[:, np.isfinite(rates_hz).all(axis=0)]

@@ -13,14 +13,14 @@ from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.errors import InputError
+from emgsort.model.muap import mean_muap, spread_rows
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.waveforms import cut, paste
 
-BEFORE_S, AFTER_S = 0.015, 0.025
-FEW_CHANNELS, SEEN = 4, 0.15
+FEW_CHANNELS = 4
+SEEN = 0.15
 WINDOW_S = 2.0  # The most that is read at once.
 EXAMPLE_PAIRS = 30
-AVERAGED = 400
 
 Emg = Sequence[Sequence[Channel]]
 
@@ -66,7 +66,8 @@ def single_discharges(emg: Emg, units: Sequence[MotorUnit], unit: MotorUnit, row
 
 def _misfits(emg: Emg, units: Sequence[MotorUnit], muap: Waveform, segment: int, times_s: np.ndarray) -> np.ndarray:
     """Return what all the units leave at some close times, each less its own offset."""
-    channels, length = emg[segment], len(muap.values)
+    channels = emg[segment]
+    length = len(muap.values)
     starts = (times_s - channels[0].t_start_s) * muap.rate_hz - muap.anchor
     first = int(starts[0]) - HALF_TAPS - 1
     traces = read_window(channels, first, int(starts[-1]) + length + HALF_TAPS + 1)
@@ -77,25 +78,15 @@ def _misfits(emg: Emg, units: Sequence[MotorUnit], muap: Waveform, segment: int,
     return misfits - np.sort(misfits, axis=1)[:, length // 2, None]
 
 
-def spread_rows(count: int, most: int) -> np.ndarray:
-    """Return up to `most` row numbers, evenly from first to last."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
-
-
 def averaged(emg: Emg, units: Sequence[MotorUnit], unit: MotorUnit) -> MotorUnit:
-    """Return a unit with its MUAP averaged anew. Discharges that an artefact struck get little weight."""
-    rows = spread_rows(unit.times_s.size, AVERAGED)
+    """Return a unit with its MUAP averaged anew."""
+    rows = spread_rows(unit.times_s.size)
     waves = np.concatenate([np.empty((0, *unit.muap.values.shape), "f4"), *single_discharges(emg, units, unit, rows)])
     whole = np.isfinite(waves).all(axis=(1, 2))
     if not whole.any():
         return unit
-    waves = waves[whole]
-    distance = np.sum(np.square(waves - waves.mean(axis=0), dtype=float), axis=(1, 2)) + 1e-300
-    weights = np.minimum(1, 2 * np.median(distance) / distance)
-    mean = np.average(waves, axis=0, weights=weights) / np.average(unit.amplitudes[rows][whole], weights=weights)
-    end = len(mean) // 10 + 1  # Both ends of the window are the baseline.
-    mean -= (mean[:end].mean(axis=0) + mean[-end:].mean(axis=0)) / 2
-    return replace(unit, muap=replace(unit.muap, values=mean.astype(np.float32)))
+    mean = mean_muap(waves[whole], unit.amplitudes[rows][whole])
+    return replace(unit, muap=replace(unit.muap, values=mean))
 
 
 def blank_unit(number: int, segments: np.ndarray, times_s: np.ndarray, muap: Waveform) -> MotorUnit:
@@ -112,11 +103,6 @@ def blank_unit(number: int, segments: np.ndarray, times_s: np.ndarray, muap: Wav
         muap=flat,
         analysed=flat,
     )
-
-
-def empty_muap(channels: int, rate_hz: float, time_scale: float = 1.0) -> Waveform:
-    before, after = (max(round(time_scale * reach_s * rate_hz), 1) for reach_s in (BEFORE_S, AFTER_S))
-    return Waveform(values=np.zeros((before + after, channels), np.float32), anchor=before, rate_hz=rate_hz)
 
 
 def is_seen(muap: Waveform, channel: int) -> bool:
@@ -142,9 +128,11 @@ def examples(emg: Emg, units: Sequence[MotorUnit], unit: MotorUnit) -> np.ndarra
     """Return pairs of successive discharges from all over a train, on its main channel: (n_pairs, 2, n_samples)."""
     firsts = 2 * spread_rows(unit.times_s.size // 2, EXAMPLE_PAIRS)
     firsts = firsts[unit.segments[firsts] == unit.segments[firsts + 1]]
-    part, channel = example_rows(unit.muap), main_channel(unit.muap)
+    part = example_rows(unit.muap)
+    channel = main_channel(unit.muap)
     rows = np.column_stack([firsts, firsts + 1]).ravel()
-    emg, units = [[channels[channel]] for channels in emg], [on_channel(other, channel) for other in units]
+    emg = [[channels[channel]] for channels in emg]
+    units = [on_channel(other, channel) for other in units]
     waves = [few[:, part, 0].copy() for few in single_discharges(emg, units, on_channel(unit, channel), rows)]
     length = part.stop - part.start
     pairs = np.concatenate([np.empty((0, length), np.float32), *waves]).reshape(-1, 2, length)

@@ -83,7 +83,8 @@ def firing_figures(trains: Sequence[Train]) -> dict[str, float]:
     times_s = np.concatenate([train.times_s for train in trains])
     intervals = np.concatenate([train.kept_s for train in trains])
     doublets = are_doublets(intervals)
-    firing, usual = intervals[intervals <= PAUSE_S], intervals[are_usual(intervals)]
+    firing = intervals[intervals <= PAUSE_S]
+    usual = intervals[are_usual(intervals)]
     figures = {"n_discharges": times_s.size, "doublets": int(doublets.sum()), **thresholds(trains)}
     if times_s.size:
         figures |= {"first_s": float(times_s[0]), "last_s": float(times_s[-1])}
@@ -110,7 +111,8 @@ def thresholds(trains: Sequence[Train]) -> dict[str, float]:
     active = [(train, spells) for train in trains if len(spells := train.spells())]
     if not active:
         return {}
-    start_s, stop_s = float(active[0][1][0, 0]), float(active[-1][1][-1, 1])
+    start_s = float(active[0][1][0, 0])
+    stop_s = float(active[-1][1][-1, 1])
     return {
         "recruitment_s": start_s,
         "derecruitment_s": stop_s,
@@ -156,7 +158,8 @@ def _interval_rows(train: Train) -> dict[str, object]:
 
 def _steps(trains: Sequence[Train], window_s: float, step_s: float) -> range:
     """Return the multiples of the step that cover one segment."""
-    times_s, span = np.concatenate([train.times_s for train in trains]), trains[0].searched
+    times_s = np.concatenate([train.times_s for train in trains])
+    span = trains[0].searched
     if span is None and not times_s.size:
         return range(0)
     start_s, stop_s = (

@@ -10,9 +10,11 @@ from scipy.ndimage import gaussian_filter1d, grey_closing, maximum_filter1d, min
 
 from emgsort.data.signal import runs
 
-LEVEL_UV, SLOPE_UV_PER_MS = 2.5, 1.0
+LEVEL_UV = 2.5
+SLOPE_UV_PER_MS = 1.0
 LEVEL_SHARE = 0.055  # Of the amplitude, if that is more. Both limits then grow, as a reader would turn down the gain.
-FLAT_MS, SMOOTH_MS = 1.0, 0.5
+FLAT_MS = 1.0
+SMOOTH_MS = 0.5
 HIGHPASS_HZ = 20.0
 STRICTNESS = 2.0 ** np.linspace(-1, 1, 9)  # A marker is the mean for limits times these, so no ripple decides it.
 FLANK_MS = (5.0, 8.0)  # The two ends of the window, which show the average's noise.
@@ -44,7 +46,8 @@ def by_slope_and_level(wave: np.ndarray, per_ms: float, microvolt: float) -> Mar
     # The filter may take a slow tail away, but must not add one of its own.
     slow = np.minimum(*(_unrest(one, per_ms, reach, level) for one in (smooth, _highpassed(smooth, per_ms))))
     bridged = grey_closing(maximum_filter1d(spikes, 2 * reach + 1), 4 * reach + 1)  # A short gap makes no satellite.
-    unrest, peak = np.maximum(slow, bridged), int(np.argmax(np.abs(wave)))
+    unrest = np.maximum(slow, bridged)
+    peak = int(np.argmax(np.abs(wave)))
     if np.ptp(wave) < MIN_LEVELS * level or unrest[peak] < STRICTNESS[-1]:
         return Markers(reason="it hardly stands out from the baseline")
     sides = [np.minimum.accumulate(side)[:, None] < STRICTNESS for side in (unrest[peak::-1], unrest[peak:])]

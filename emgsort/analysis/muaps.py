@@ -14,9 +14,12 @@ from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.data.signal import runs
 from emgsort.errors import InputError
+from emgsort.model.muap import BEFORE_S, MOST_AVERAGED
 
 # A phase exceeds all three: a voltage, a share of the amplitude, and standard errors of the average.
-PHASE_UV, PHASE_SHARE, PHASE_ERRORS = 10.0, 0.02, 3.0
+PHASE_UV = 10.0
+PHASE_SHARE = 0.02
+PHASE_ERRORS = 3.0
 MAX_SIMPLE_PHASES = 4
 JIGGLE_MS = 5.0
 MIN_JIGGLE_PAIRS = 3
@@ -93,10 +96,10 @@ def _figures(
         return figures | {"duration_reason": "it has no average"}
     microvolt = 1e-6 / VOLTS[volts] if volts in VOLTS else 0.0
     scatter = np.sqrt(np.median(np.var(pairs[:, 0] - pairs[:, 1], axis=1, dtype=float)) / 2) if len(pairs) else np.nan
-    noise = scatter / np.sqrt(np.clip(unit.times_s.size, 1, discharges.AVERAGED))
+    noise = scatter / np.sqrt(np.clip(unit.times_s.size, 1, MOST_AVERAGED))
     if level_uv is None:
         # The window of a result that was made for shorter MUAPs is shorter, and so is every time of the rule.
-        markers = by_slope_and_level(wave, muap.anchor / discharges.BEFORE_S / 1000, microvolt)
+        markers = by_slope_and_level(wave, muap.anchor / BEFORE_S / 1000, microvolt)
         level = np.nanmax([PHASE_UV * microvolt, PHASE_SHARE * np.ptp(wave), PHASE_ERRORS * noise])
         if (markers_ms := unit.markers_ms if markers_ms is None else markers_ms) is not None:
             markers = Markers(*marked_rows(muap, markers_ms), markers.satellites)
@@ -126,7 +129,8 @@ def marked_rows(muap: Waveform, markers_ms: tuple[float, float]) -> tuple[int, i
 
 def _form(wave: np.ndarray, muap: Waveform, markers: Markers, level: float, microvolt: float) -> dict[str, float]:
     """Return the measures of the part between the markers."""
-    inside, amplitude = wave[markers.first : markers.last + 1], float(np.ptp(wave))
+    inside = wave[markers.first : markers.last + 1]
+    amplitude = float(np.ptp(wave))
     area = float(np.abs(inside).sum()) * 1000 / muap.rate_hz
     phases = 1 + int(np.count_nonzero(np.diff(np.sign(inside[np.abs(inside) > level]))))
     return {
@@ -155,13 +159,19 @@ def rise_time_ms(wave: np.ndarray, rate_hz: float) -> float:
 
 def count_turns(wave: np.ndarray, swing: float) -> int:
     """Count the changes of direction that have a swing of more than `swing` on both sides."""
-    turns, direction, low, high = 0, 0, wave[0], wave[0]
+    turns = 0
+    direction = 0
+    low = wave[0]
+    high = wave[0]
     for value in wave:
-        low, high = min(low, value), max(high, value)
+        low = min(low, value)
+        high = max(high, value)
         turned = 1 if direction <= 0 and value - low > swing else -1 if direction >= 0 and high - value > swing else 0
         if turned:
             turns += direction != 0
-            direction, low, high = turned, value, value
+            direction = turned
+            low = value
+            high = value
     return turns
 
 

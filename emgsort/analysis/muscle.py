@@ -34,12 +34,14 @@ def muscle_table(
     left_out : collection of (record, unit)
         MUAPs to leave out, beside those that were left out in review.
     """
-    series, markers_ms = named(results), markers_ms or {}
+    series = named(results)
+    markers_ms = markers_ms or {}
     ids = identities(series, all_units=False)
     id_of = dict(zip(zip(ids["recording"].tolist(), ids["unit"].tolist(), strict=True), ids["id"], strict=True))
     for key in {*markers_ms, *left_out} - id_of.keys():
         raise InputError(f"{key!r} is no accepted unit. Give a record's name and a unit's id, as in the table.")
-    rows, seen = [], dict[int, Key]()
+    rows = []
+    seen = dict[int, Key]()
     for name, result in series.items():
         result = with_examples(result)
         for unit in result.accepted_units:

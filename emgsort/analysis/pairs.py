@@ -80,7 +80,8 @@ def _overlaps(first: Train, second: Train) -> Iterator[Overlap]:
     spells = second.spells()
     for own_start_s, own_stop_s in first.spells():
         for start_s, stop_s in spells[(spells[:, 0] < own_stop_s) & (spells[:, 1] > own_start_s)]:
-            start_s, stop_s = max(start_s, own_start_s), min(stop_s, own_stop_s)
+            start_s = max(start_s, own_start_s)
+            stop_s = min(stop_s, own_stop_s)
             inside = (
                 times_s[np.searchsorted(times_s, start_s) : np.searchsorted(times_s, stop_s, side="right")] - start_s
                 for times_s in (first.times_s, second.times_s)
@@ -91,7 +92,8 @@ def _overlaps(first: Train, second: Train) -> Iterator[Overlap]:
 def _common_drive(overlaps: Sequence[Overlap]) -> dict[str, float]:
     """Return the peak of the cross-correlation of the smoothed, detrended rates (De Luca et al. 1982)."""
     reach = round(DRIVE_LAG_S / STEP_S)
-    products, energies = np.zeros(2 * reach + 1), np.zeros(2)
+    products = np.zeros(2 * reach + 1)
+    energies = np.zeros(2)
     for overlap in overlaps:
         if overlap.duration_s >= MIN_DRIVE_S:
             first, second = (_fluctuation(times, overlap.duration_s) for times in (overlap.first_s, overlap.second_s))
@@ -121,7 +123,8 @@ def _synchrony(overlaps: Sequence[Overlap], peak_s: float) -> dict[str, float]:
             np.ptp(np.searchsorted(overlap.second_s, [times_s - reach_s, times_s + reach_s]), axis=0).sum()
             for reach_s in (peak_s / 2, near_s, far_s)
         )
-        peak, flanks = peak + central, flanks + far - near
+        peak = peak + central
+        flanks = flanks + far - near
         duration_s += max(overlap.duration_s - 2 * far_s, 0)
     if not flanks:
         return {}
@@ -131,7 +134,8 @@ def _synchrony(overlaps: Sequence[Overlap], peak_s: float) -> dict[str, float]:
 
 def correlogram_counts(overlaps: Sequence[Overlap], edges_s: np.ndarray, same_unit: bool) -> np.ndarray:
     """Count the second unit's discharges by their lag from those of the first that have every lag inside a stretch."""
-    counts, reach_s = np.zeros(edges_s.size - 1, dtype=int), np.abs(edges_s).max()
+    counts = np.zeros(edges_s.size - 1, dtype=int)
+    reach_s = np.abs(edges_s).max()
     for overlap in overlaps:
         lags_s = lags(overlap.inner_s(reach_s), overlap.second_s, reach_s)
         counts += np.histogram(lags_s[lags_s != 0] if same_unit else lags_s, edges_s)[0]

@@ -37,9 +37,11 @@ def psth_table(
     bin_s = bin_ms / 1000
     before, after = (int(reach_s / bin_s + 1e-9) for reach_s in (before_s, after_s))
     found = as_trains(trains, all_units, sure_only=sure_only)
-    events, blocks = _events(events_s, found, before_s, after_s), []
+    events = _events(events_s, found, before_s, after_s)
+    blocks = []
     for unit, own in by_unit(found).items():
-        counts, used = np.zeros(before + after, dtype=int), 0
+        counts = np.zeros(before + after, dtype=int)
+        used = 0
         for train in own:
             whole_s = _whole(train.without_dropped(), events[train.segment], before_s, after_s)
             bins = np.floor(_around(train, whole_s, before_s, after_s)[2] / bin_s + 1e-6).astype(int) + before
@@ -73,7 +75,8 @@ def psf_table(
     """
     _check_window(before_s, after_s)
     found = as_trains(trains, all_units, sure_only=sure_only)
-    events, blocks = _events(events_s, found, before_s, after_s), []
+    events = _events(events_s, found, before_s, after_s)
+    blocks = []
     for unit, own in by_unit(found).items():
         whole = [_whole(train, events[train.segment], before_s, after_s) for train in own]
         rows = np.concatenate(list(_rates(own, whole, before_s, after_s)))

@@ -35,7 +35,8 @@ def pooled_coherence_table(
     frequencies_hz = np.fft.rfftfreq(bins, BIN_S)
     shown = (frequencies_hz > 0) & (frequencies_hz <= MAX_COHERENCE_HZ)
     spectra = _unit_spectra(as_trains(trains, all_units, sure_only=sure_only), bins, shown)
-    size, rng = group_size or len(spectra) // 2, np.random.default_rng(seed)
+    size = group_size or len(spectra) // 2
+    rng = np.random.default_rng(seed)
     orders = [rng.permutation(len(spectra)) for _ in range(SPLITS)] if 0 < 2 * size <= len(spectra) else []
     splits = [_coherence(spectra[order[:size]], spectra[order[size : 2 * size]]) for order in orders]
     splits = [(values, frames) for values, frames in splits if frames >= 2]
@@ -48,7 +49,8 @@ def pooled_coherence_table(
 
 def _unit_spectra(trains: Sequence[Train], bins: int, shown: np.ndarray) -> np.ndarray:
     """Return (n_units, n_frames, n_frequencies), with zeros where a unit does not fire throughout a frame."""
-    rows, frame_s = {unit: row for row, unit in enumerate(by_unit(trains))}, bins * BIN_S
+    rows = {unit: row for row, unit in enumerate(by_unit(trains))}
+    frame_s = bins * BIN_S
     parts = [np.zeros((len(rows), 0, shown.sum()), np.complex64)]
     for together in by_segment(trains).values():
         spells = [train.without_dropped().spells() for train in together]
@@ -56,7 +58,8 @@ def _unit_spectra(trains: Sequence[Train], bins: int, shown: np.ndarray) -> np.n
             continue
         if np.ptp(every) > MAX_FIRING_S:
             raise InputError(f"The trains span {np.ptp(every):g} s, which is over a day. Give their times in seconds.")
-        start_s, count = every.min(), int(np.ptp(every) / frame_s)
+        start_s = every.min()
+        count = int(np.ptp(every) / frame_s)
         parts.append(np.zeros((len(rows), count, shown.sum()), np.complex64))
         for train, own in zip(together, spells, strict=True):
             counts = binned(train.times_s[train.times_s >= start_s] - start_s, count * bins)

@@ -13,7 +13,9 @@ from emgsort.errors import InputError
 
 END_INTERVALS = 3
 PLATEAU_SHARE = 0.9  # Of the highest force.
-STEP_S, STEADY_S = 0.01, 0.25  # The force is read at this step, and averaged over this time against tremor.
+# The force is read at this step, and averaged over this time against tremor.
+STEP_S = 0.01
+STEADY_S = 0.25
 COLUMNS = (
     "unit",
     "segment",

@@ -50,7 +50,8 @@ def study_table(
     """
     if not callable(measure):
         raise InputError(f"The measure is {measure!r}. Give a function, such as analysis.firing_table.")
-    series, own = named(results), {str(name): chosen for name, chosen in (each or {}).items()}
+    series = named(results)
+    own = {str(name): chosen for name, chosen in (each or {}).items()}
     for name in own.keys() - series.keys():
         raise InputError(unknown("recording", name, series))
     ids = identities(series, options.get("all_units", False)) if match else None

@@ -52,7 +52,7 @@ class Train:
         """Which intervals `sure_only` leaves out."""
         if not self.sure_only:
             return np.zeros(self.times_s[1:].size, dtype=bool)
-        missed = likely_misses(self.times_s, PAUSE_S)
+        missed = likely_misses(self.times_s)
         return missed if self.probabilities is None else missed | touch_doubtful(self.probabilities)
 
     @property
@@ -67,7 +67,8 @@ class Train:
 
     def was_searched(self, times_s: np.ndarray, reach_s: float) -> np.ndarray:
         """Tell around which sorted times all of the signal within `reach_s` was searched for discharges."""
-        whole, reach_s = np.ones(times_s.size, dtype=bool), reach_s - 1e-9
+        whole = np.ones(times_s.size, dtype=bool)
+        reach_s = reach_s - 1e-9
         if self.searched is not None:
             whole = (times_s - reach_s >= self.searched.start_s) & (times_s + reach_s <= self.searched.stop_s)
         for span in self.left_out:

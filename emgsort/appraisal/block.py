@@ -7,21 +7,24 @@ import numpy as np
 
 from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import MIN_REFITTED, Stretch
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Activity
 from emgsort.data.unit import Unit
-from emgsort.numerics.noise import noise_variance
-from emgsort.numerics.templates import reanchored, refit
+from emgsort.model.firing import rhythm_of
+from emgsort.model.fit import SAME_DISCHARGE_S, residual_loss
+from emgsort.model.fit.likelihood import HALF_WINDOW_MS
+from emgsort.model.identity.trains import TOO_SOON
+from emgsort.numerics.noise import noise_variance, samples
+from emgsort.numerics.templates import refit, timed_as
 from emgsort.numerics.waveforms import cut, subtract, take_out
 from emgsort.stages.protocols import Context, Refiner
 
-ACCURACY = "estimated_accuracy"
-SAME_S, CLOSE_S = 0.0005, 0.003
 CORE = 0.05  # A template's core is where it has this share of its peak power.
 # The signal contradicts an edit that leaves this much more residual: in variances of the noise, which is odds of
 # about 20 to 1, plus a share of the potential's own energy, by which a large one varies.
-WORSE_NOISE, WORSE_OWN = 6.0, 0.01
-ROOM = 0.6  # Of the typical interval: a discharge closer than this to another was not due.
+WORSE_NOISE = 6.0
+WORSE_OWN = 0.01
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,12 @@ class Reading:
     views: Mapping[str, tuple[np.ndarray, np.ndarray]]  # Which rows of each, and their values after segment and time.
     energy: float
     gained: float  # The energy that the edits explain, beyond what the automatic trains did.
+
+
+@dataclass(frozen=True)
+class Leftover:
+    energy: float  # Of the residual close to some times.
+    loss: float  # Of the whole residual, by the model.
 
 
 def differs(first: MotorUnit | None, second: MotorUnit | None, span: Span) -> bool:
@@ -49,18 +58,19 @@ class Block:
     """The signal is filtered once, with the automatic units, so that only the trains differ between two readings."""
 
     def __init__(self, automatic: Decomposition, span: Span, stretch: Stretch) -> None:
-        self._span, self._stretch = span, stretch
-        self._views, self._signal = automatic.views, self._stretch.signal
+        self._span = span
+        self._stretch = stretch
+        self._views = automatic.views
+        self._signal = self._stretch.signal
         self._automatic = {unit.id: unit for unit in automatic.units}
-        segments, jerks_s = automatic.views.get("jerks", np.empty((0, 2))).T
-        self._jerks_s = (jerks_s[segments == span.segment] - self._stretch.start_s) / self._signal.time_scale
         placed = {unit.id: self._stretch.unit(unit) for unit in automatic.units}
         self._residual = subtract(self._signal, placed.values())
         self._units = {number: self._refitted(unit, self._residual) for number, unit in placed.items()}
         self._noise = noise_variance(self._residual, self._signal.valid, self._signal.rate_hz)
 
     def read(self, units: Sequence[MotorUnit], judge: Refiner) -> Reading:
-        stretch, signal = self._stretch, self._signal
+        stretch = self._stretch
+        signal = self._signal
         residual, present = self._fitted(units)
         activity = Activity(intervals=np.array([[0, len(residual)]]), noise_sd=residual[::50].std(axis=0))
         firing = {number: unit for number, unit in present.items() if unit.times_s.size and unit.template.any()}
@@ -84,11 +94,13 @@ class Block:
         self, times_s: np.ndarray, signal: np.ndarray, residual: np.ndarray
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         def within(name: str) -> tuple[np.ndarray, np.ndarray]:
-            (segments, at_s), span = self._views[name][:, :2].T, self._span
+            (segments, at_s) = self._views[name][:, :2].T
+            span = self._span
             rows = np.flatnonzero((segments == span.segment) & (at_s >= span.start_s) & (at_s < span.stop_s))
             return rows, np.interp(at_s[rows], times_s, np.arange(times_s.size)).round().astype(int)
 
-        (wide, edges), (close, samples) = within("overview"), within("analysed")
+        (wide, edges) = within("overview")
+        (close, samples) = within("analysed")
         ranges = [extreme.reduceat(one, edges) for one in (signal, residual) for extreme in (np.minimum, np.maximum)]
         return {
             "overview": (wide, np.column_stack(ranges)),
@@ -96,24 +108,25 @@ class Block:
             "residual": (close, residual[samples, None]),
         }
 
-    def left(self, units: Sequence[MotorUnit], times_s: np.ndarray) -> float:
-        """Return the residual's energy close to some times on the recording's clock."""
-        residual, reach = self._fitted(units)[0], round(CLOSE_S * self._signal.rate_hz)
+    def left(self, units: Sequence[MotorUnit], times_s: np.ndarray) -> Leftover:
+        """Return what some units leave, given the times on the recording's clock that matter."""
+        residual = self._fitted(units)[0]
+        reach = samples(HALF_WINDOW_MS, self._signal.rate_hz)
         middles = ((times_s - self._stretch.start_s) * self._stretch.rate_hz).astype(int)
         rows = np.unique((middles[:, None] + np.arange(-reach, reach + 1)).clip(0, len(residual) - 1))
-        return float(np.square(residual[rows]).sum(dtype=float))
+        energy = float(np.square(residual[rows]).sum(dtype=float)) + 1e-30
+        return Leftover(energy, residual_loss(replace(self._signal, traces=residual), self._noise))
 
     def waveform(self, units: Sequence[MotorUnit], unit: MotorUnit) -> Waveform:
         """Return the template of one of the units, which has discharges here, timed as those discharges are."""
         fitted = self._fitted(units)[1][unit.id]
-        timed = reanchored(
-            fitted, self._stretch.unit(unit, fitted).times_s[0] - fitted.times_s[0], self._signal.rate_hz
-        )
+        timed = timed_as(fitted, self._stretch.unit(unit, fitted).times_s[0], self._signal.rate_hz)
         return Waveform(values=timed.template, anchor=timed.anchor, rate_hz=self._stretch.rate_hz)
 
     def _fitted(self, units: Sequence[MotorUnit]) -> tuple[np.ndarray, dict[int, Unit]]:
         """Return the residual, and the units as the stages take them. Those that were edited are averaged anew."""
-        residual, rate_hz = self._residual.copy(), self._signal.rate_hz
+        residual = self._residual.copy()
+        rate_hz = self._signal.rate_hz
         edited = [unit for unit in units if differs(unit, self._automatic.get(unit.id), self._stretch.span)]
         kept = self._units.keys() & {unit.id for unit in units if unit not in edited}
         present = {number: self._units[number] for number in kept}
@@ -129,9 +142,6 @@ class Block:
         return residual, dict(sorted(present.items()))
 
     def _refitted(self, unit: Unit, residual: np.ndarray) -> Unit:
-        if unit.times_s.size and self._jerks_s.size:
-            jumps_s = self._jerks_s[(self._jerks_s > unit.times_s[0]) & (self._jerks_s < unit.times_s[-1])]
-            unit = replace(unit, jumps_s=tuple(jumps_s.tolist()))
         enough = MIN_REFITTED if unit.template.any() else 1
         return refit(unit, residual, self._signal.rate_hz) if unit.times_s.size >= enough else unit
 
@@ -144,15 +154,17 @@ class Block:
         now_s = self._stretch.unit(unit, fitted).times_s
         old = self._stretch.unit(self._automatic[unit.id]) if unit.id in self._automatic else None
         old_s = old.times_s if old else np.empty(0)
-        came = _distances(now_s, old_s) > SAME_S
+        came = _distances(now_s, old_s) > SAME_DISCHARGE_S
         false = int(self._contradicted(fitted, fitted.times_s[came], residual).sum())
-        gone_s = old_s[_distances(old_s, now_s) > ROOM * np.median(np.diff(old_s))] if old_s.size > 1 else old_s[:0]
+        # One that was close to another was not due, and is no loss.
+        gone_s = old_s[_distances(old_s, now_s) > TOO_SOON * rhythm_of(old_s).usual_period_s]
         missed = int(self._contradicted(old, gone_s, residual).sum()) if old else 0
         return max(1 - (false + missed) / max(now_s.size - false + missed, 1), 0.0)
 
     def _contradicted(self, unit: Unit, times_s: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """Tell at which of these times clearly more is left under a unit's core than the automatic trains left."""
-        power, rate_hz = unit.template**2, self._signal.rate_hz
+        power = unit.template**2
+        rate_hz = self._signal.rate_hz
         rows, columns = (sums >= CORE * sums.max() for sums in (power.sum(axis=1), power.sum(axis=0)))
         after, before = (
             np.square(cut(traces, times_s * rate_hz - unit.anchor, len(power))[:, rows][:, :, columns]).sum(axis=(1, 2))

@@ -8,14 +8,15 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from emgsort.analysis.discharges import rows_between
-from emgsort.appraisal.block import ACCURACY, Block, Reading, differs
+from emgsort.appraisal.block import Block, Reading, differs
 from emgsort.appraisal.stretch import KEPT_BLOCKS, MARGIN_S, blocks, has_signal, make_stretch
+from emgsort.data.quality import ACCURACY, pooled
 from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.stages.protocols import Refiner
 from emgsort.stages.registry import installed
 
-JUDGE = "judge"
 OUTDATED = "The energy explained and the residual are from before the edits, and edited units have no figures."
 
 
@@ -24,7 +25,8 @@ class Appraiser:
 
     def __init__(self, automatic: Decomposition) -> None:
         automatic = replace(automatic, emg=cache(automatic.emg))  # Opening it reads all of it, for its hash.
-        self._automatic, self._old = automatic, {unit.id: unit for unit in automatic.units}
+        self._automatic = automatic
+        self._old = {unit.id: unit for unit in automatic.units}
         self.stretch = stretch = lru_cache(KEPT_BLOCKS)(partial(make_stretch, automatic))
         self.block = lru_cache(KEPT_BLOCKS)(lambda span: Block(automatic, span, stretch(span)))
         self._readings: dict[Span, tuple[dict[int, MotorUnit], Reading]] = {}
@@ -59,10 +61,11 @@ class Appraiser:
         return self._readings[span][1]
 
     def _judge(self) -> Refiner:
-        """Return the stage with the parameters that the result's method gave it, if it had it."""
+        """Return the method's judge, or else the default method's, with the parameters that the run gave it."""
+        name = self._automatic.run.get("judge") or installed().find("method", DEFAULT_METHOD).stage.judge
         method = self._automatic.run["method"]
-        steps = [step for step in (*method["refiners"], *method["closing_refiners"]) if step["name"] == JUDGE]
-        return installed().build("refiner", JUDGE, steps[-1]["parameters"] if steps else {})
+        steps = [step for step in (*method["refiners"], *method["closing_refiners"]) if step["name"] == name]
+        return installed().build("refiner", name, steps[-1]["parameters"] if steps else {})
 
     def _quality(self, unit: MotorUnit, readings: Mapping[Span, Reading]) -> dict[str, float]:
         """Average over the unit's discharges. Those in blocks that were not read have the method's figures."""
@@ -71,14 +74,8 @@ class Appraiser:
         counts = [_count(unit, span) for span in readings]
         if not any(counts) and old and old.times_s.size == unit.times_s.size:
             return dict(stored)
-        parts = [(count, one.quality.get(unit.id, {})) for count, one in zip(counts, readings.values(), strict=True)]
-        parts.append((unit.times_s.size - sum(counts), stored))
-        quality = {}
-        for name in dict.fromkeys(name for count, figures in parts if count for name in figures):
-            weights, values = np.array([(count, figures.get(name, np.nan)) for count, figures in parts]).T
-            known = np.isfinite(values) & (weights > 0)
-            quality[name] = float(np.average(values[known], weights=weights[known])) if known.any() else np.nan
-        return quality
+        qualities = [one.quality.get(unit.id, {}) for one in readings.values()]
+        return pooled([*qualities, stored], [*counts, unit.times_s.size - sum(counts)])
 
     def _outdated(self, result: Decomposition, error: InputError) -> Decomposition:
         units = [

@@ -11,9 +11,10 @@ from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
+from emgsort.model.fit import Variation, learn_variation
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
-from emgsort.numerics.templates import reanchored, refit, trimmed
+from emgsort.numerics.templates import refit, timed_as, trimmed
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, preprocess
 from emgsort.pipeline.timeline import to_signal
@@ -29,14 +30,18 @@ KEPT_BLOCKS = 3  # In memory.
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """The analysed signal from `start_s` on, and each unit's template in it. Stages see time over `time_scale`."""
+    """The analysed signal from `start_s` on, and each unit's template in it. Stages see time over `time_scale`.
+
+    A template has the anchor and the scale that the result's times and amplitudes refer to.
+    """
 
     plan: Plan
     segment: int
     start_s: float
     signal: Signal
     templates: Mapping[int, Unit]
-    noise: float = 0.0  # The usual variance of the residual.
+    variation: Variation  # In the order of `templates`.
+    jerks_s: tuple[float, ...]
 
     @property
     def rate_hz(self) -> float:
@@ -48,15 +53,24 @@ class Stretch:
         return Span(self.segment, self.start_s, self.start_s + len(self.signal.traces) / self.rate_hz)
 
     def part(self, first: int, stop: int) -> "Stretch":
-        signal = replace(self.signal, traces=self.signal.traces[first:stop], valid=self.signal.valid[first:stop])
-        return replace(self, start_s=self.start_s + first / self.rate_hz, signal=signal)
+        """Return a brief part, with the templates of its middle."""
+        middle_s = np.array([(first + stop) / 2 / self.signal.rate_hz])
+        templates = {
+            number: Unit(template=np.array(unit.templates_at(middle_s)[0]), anchor=unit.anchor)
+            for number, unit in self.templates.items()
+        }
+        return replace(
+            self,
+            start_s=self.start_s + first / self.rate_hz,
+            signal=replace(self.signal, traces=self.signal.traces[first:stop], valid=self.signal.valid[first:stop]),
+            templates=templates,
+            variation=replace(self.variation, noise=self.variation.noise[first:stop]),
+            jerks_s=(),
+        )
 
     def unit(self, unit: MotorUnit, shape: Unit | None = None) -> Unit:
         """Return a unit with its discharges here, as the stages take it, and with its own template or `shape`."""
-        rows = rows_between(unit, self.segment, self.start_s, self.span.stop_s)
-        times_s = (unit.times_s[rows] - self.start_s) / self.signal.time_scale
-        shape = shape or self.templates[unit.id]
-        return shape.with_discharges(times_s, unit.amplitudes[rows], unit.probabilities[rows])
+        return _placed(unit, shape or self.templates[unit.id], self.span, self.signal.time_scale, self.jerks_s)
 
     def waveform(self, number: int) -> Waveform:
         template = self.templates[number]
@@ -88,31 +102,47 @@ def block_at(result: Decomposition, segment: int, time_s: float) -> Span:
 
 def make_stretch(result: Decomposition, block: Span) -> Stretch:
     """Run the method's preprocessors on a block with its margins, and on the units' MUAPs."""
-    plan, span, channels = _plan(result.run["method"]), span_of(result, block.segment), result.emg()[block.segment]
+    plan = _plan(result.run["method"])
+    span = span_of(result, block.segment)
+    channels = result.emg()[block.segment]
     edges_s = np.clip([block.start_s - MARGIN_S, block.stop_s + MARGIN_S], span.start_s, span.stop_s)
     first, stop = (round((time_s - channels[0].t_start_s) * result.rate_hz) for time_s in edges_s)
     raw = to_signal(read_window(channels, first, stop), result.rate_hz)
     if not raw.valid.any():
         raise InputError(f"There is no signal from {block.start_s:g} to {block.stop_s:g} s. Choose another time.")
     signal, known = preprocess(plan, raw, [unit.muap for unit in result.units])
-    start_s, numbers = channels[0].t_start_s + first / result.rate_hz, [unit.id for unit in result.units]
-    rough = Stretch(plan, block.segment, start_s, signal, dict(zip(numbers, known, strict=True)))
-    signal, units, _ = adapt(plan, signal, [rough.unit(unit) for unit in result.units], [])
+    here = Span(block.segment, *(channels[0].t_start_s + edge / result.rate_hz for edge in (first, stop)))
+    segments, jerks_s = result.views.get("jerks", np.empty((0, 2))).T
+    jerks_s = tuple(((jerks_s[segments == here.segment] - here.start_s) / signal.time_scale).tolist())
+    placed = [_placed(*pair, here, signal.time_scale, jerks_s) for pair in zip(result.units, known, strict=True)]
+    signal, units = adapt(plan, signal, placed)
     residual = subtract(signal, units)
     noise = median(noise_variance(residual, signal.valid, signal.rate_hz)[::100])
-    templates = [_fitted(unit, residual, noise, signal.rate_hz) for unit in units]
-    return replace(rough, signal=signal, templates=dict(zip(numbers, templates, strict=True)), noise=noise)
+    fitted = [_fitted(*pair, residual, noise, signal.rate_hz) for pair in zip(units, placed, strict=True)]
+    templates = {unit.id: template for unit, template in zip(result.units, fitted, strict=True)}
+    return Stretch(plan, here.segment, here.start_s, signal, templates, learn_variation(signal, fitted), jerks_s)
 
 
-def _fitted(unit: Unit, residual: np.ndarray, noise: float, rate_hz: float) -> Unit:
-    """Return the template as it is here, with the timing and the scale that the result's discharges refer to."""
-    if unit.times_s.size >= MIN_REFITTED:
-        fitted = refit(unit, residual, rate_hz)
-        fitted = replace(fitted, template=fitted.template / np.float32(median(unit.amplitudes)))
+def _placed(unit: MotorUnit, shape: Unit, span: Span, time_scale: float, jerks_s: tuple[float, ...]) -> Unit:
+    rows = rows_between(unit, span.segment, span.start_s, span.stop_s)
+    times_s = (unit.times_s[rows] - span.start_s) / time_scale
+    return replace(shape, jumps_s=jerks_s).with_discharges(times_s, unit.amplitudes[rows], unit.probabilities[rows])
+
+
+def _fitted(unit: Unit, placed: Unit, residual: np.ndarray, noise: float, rate_hz: float) -> Unit:
+    """Fit a unit's template here. Filters and averages move its anchor, so it gets back the times that it had."""
+    if not placed.times_s.size:
+        lone = unit.with_discharges(np.zeros(1))
+        unit = timed_as(trimmed(lone, noise, rate_hz), 0.0, rate_hz) if unit.template.any() else unit
+    elif placed.times_s.size < MIN_REFITTED:
+        unit = timed_as(unit, placed.times_s[0], rate_hz)
     else:
-        unit = unit.with_discharges(np.zeros(1))
-        fitted = trimmed(unit, noise, rate_hz) if unit.template.any() else unit
-    return reanchored(fitted, unit.times_s[0] - fitted.times_s[0], rate_hz)
+        unit = timed_as(refit(unit, residual, rate_hz), placed.times_s[0], rate_hz)
+        size = np.float32(median(placed.amplitudes))
+        unit = replace(
+            unit, template=unit.template / size, history=None if unit.history is None else unit.history / size
+        )
+    return unit.with_discharges(placed.times_s, placed.amplitudes, placed.probabilities)
 
 
 def _plan(described: Mapping[str, Any]) -> Plan:

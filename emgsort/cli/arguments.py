@@ -4,6 +4,7 @@ from argparse import ArgumentParser
 from pathlib import Path
 
 from emgsort import __version__
+from emgsort.defaults import DEFAULT_METHOD
 
 MEASURES = "firing, intervals, rates, recruitment, delta-f, pairs, coherence, pooled-coherence, muaps"
 
@@ -62,7 +63,9 @@ def _reading(parser: ArgumentParser) -> None:
 
 
 def _method(parser: ArgumentParser) -> None:
-    parser.add_argument("--method", default="auto", metavar="NAME", help="see `emgsort plugins` (default: auto)")
+    parser.add_argument(
+        "--method", default=DEFAULT_METHOD, metavar="NAME", help="see `emgsort plugins` (default: %(default)s)"
+    )
     _settings(parser, "beam.width=12")
     parser.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all, up to 8)")
     _seed(parser)

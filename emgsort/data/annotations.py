@@ -44,7 +44,8 @@ def read_discharges(path: Path, *, every: bool = False) -> dict[str, np.ndarray]
         try:
             if len(cells) > len(columns) and any(cells[len(columns) :]):
                 raise ValueError("it has more cells than there are columns")
-            time_s, name = to_number(cells[time]) * scale, _label(cells[unit])
+            time_s = to_number(cells[time]) * scale
+            name = _label(cells[unit])
             if not (math.isfinite(time_s) and name):
                 raise ValueError("it needs a time and a unit")
             if all(_FLAGS[_label(cells[i]).lower()] for i in flags):

@@ -47,7 +47,8 @@ class Change:
         units = {unit.id: unit for unit in result.units}
         for entry in self.units:
             units[entry["id"]] = _altered(units.get(entry["id"]), entry, len(result.channel_names))
-        removed, added = _table(self.removed, 3), _table(self.added, 5)
+        removed = _table(self.removed, 3)
+        added = _table(self.added, 5)
         if not np.isin(added[:, 1], [span.segment for span in result.analysed]).all():
             raise ValueError("a discharge lies in a segment that was not decomposed")
         retimed = {int(number) for number in np.append(removed[:, 0], added[:, 0])}
@@ -79,7 +80,8 @@ def near(places: np.ndarray, others: np.ndarray, reach_s: float) -> np.ndarray:
     """Tell which rows of segment and time have one of the `others` within `reach_s`."""
     found = np.zeros(len(places), dtype=bool)
     for segment in np.unique(others[:, 0]):
-        inside, times_s = places[:, 0] == segment, np.sort(others[others[:, 0] == segment, 1])
+        inside = places[:, 0] == segment
+        times_s = np.sort(others[others[:, 0] == segment, 1])
         first = times_s.searchsorted(places[inside, 1] - reach_s)
         found[inside] = first < times_s.searchsorted(places[inside, 1] + reach_s, side="right")
     return found

@@ -58,7 +58,8 @@ def rate_from_times(times: np.ndarray, source: str, preferred: float | None = No
             f"{source} has times that are missing or do not rise. Mend them, or remove them and use --rate."
         )
     span = float(times[-1]) - float(times[0])
-    step, usual = span / (times.size - 1), np.median(next(_steps(times)))
+    step = span / (times.size - 1)
+    usual = np.median(next(_steps(times)))
     # Times are often rounded when they are written, perhaps more coarsely than the step.
     grain = next(
         (10.0**-d for d in range(12) if np.allclose(times[-200:].round(d), times[-200:], 0, 10.0**-d / 1e3)), 0
@@ -82,7 +83,8 @@ def scale_for(per_unit: float, rate_hz: float) -> float:
 
 def clock(times: np.ndarray, unit: str, given_hz: float | None, source: str) -> tuple[float, float, list[str]]:
     """Return the rate in Hz, the first time in seconds, and any warning. `unit` may be empty."""
-    scale_s, warnings = seconds_in(unit), []
+    scale_s = seconds_in(unit)
+    warnings = []
     per_unit = rate_from_times(times, source, scale_s and given_hz and scale_s * given_hz)
     if scale_s is None and given_hz is not None:
         if per_unit == 1:  # A count of samples.
@@ -108,7 +110,8 @@ class Timing(NamedTuple):
 
 def timing(times_s: Any, source: str, preferred_hz: float | None = None) -> Timing:
     """Describe timestamps, which may pause. `times_s` is an array, or anything that can be sliced like one."""
-    count, uneven = times_s.shape[0], f"{source} is not evenly sampled: its times"
+    count = times_s.shape[0]
+    uneven = f"{source} is not evenly sampled: its times"
     usual = np.quantile(next(_steps(times_s), np.zeros(1)), 0.9, method="lower")
     firsts = [0]
     for number, steps in enumerate(_steps(times_s)):

@@ -31,9 +31,12 @@ def from_columns(columns: Sequence[Column], rate_hz: float | None, source: str, 
 
     `rate_hz` serves where there is no time column; without either, the error is `no_rate`.
     """
-    clocks, skipped, warnings = {}, set(), list[str]()
+    clocks = {}
+    skipped = set()
+    warnings = list[str]()
     for i, column in enumerate(columns if len(columns) > 1 else ()):
-        values, place = _trimmed(column.values), f"Column {i + 1} of {source}"
+        values = _trimmed(column.values)
+        place = f"Column {i + 1} of {source}"
         if not (values.size or column.name):
             skipped.add(i)
         elif _is_counter(column, values):
@@ -41,7 +44,8 @@ def from_columns(columns: Sequence[Column], rate_hz: float | None, source: str, 
             skipped.add(i)
         elif _is_time(column, values, rate_hz, first=i == len(skipped)):
             *found, notes = clock(values, time_unit(column.name, column.unit) or column.unit, rate_hz, place)
-            clocks[i], warnings = (*found, values.size), warnings + notes
+            clocks[i] = (*found, values.size)
+            warnings = warnings + notes
     if not clocks and rate_hz is None:
         raise InputError(no_rate)
     channels: list[Channel] = []
@@ -63,7 +67,8 @@ def _trimmed(values: np.ndarray) -> np.ndarray:
 
 def rises(values: np.ndarray) -> bool:
     """Tell a column that keeps rising, as times do even if they are rounded."""
-    later, earlier = values[1:], values[:-1]
+    later = values[1:]
+    earlier = values[:-1]
     return bool(values.size > 2 and np.mean(later >= earlier) > 0.99 and np.mean(later > earlier) > 0.1)
 
 

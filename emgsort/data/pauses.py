@@ -29,7 +29,8 @@ def part_of(channel: Channel, first: int, stop: int, t_start_s: float) -> Channe
 
 def stretches(channel: Channel, firsts: ArrayLike, starts_s: ArrayLike) -> list[Channel]:
     """Cut a channel at its pauses, given the first sample and the time of each block in which it was stored."""
-    firsts, starts_s = np.asarray(firsts), np.asarray(starts_s, dtype=float)
+    firsts = np.asarray(firsts)
+    starts_s = np.asarray(starts_s, dtype=float)
     lags_s = starts_s - firsts / channel.rate_hz
     blocks = [0, *np.flatnonzero(np.abs(np.diff(lags_s)) * channel.rate_hz > 0.5) + 1]
     edges = pairwise([*(int(firsts[block]) for block in blocks), channel.n_samples])
@@ -99,7 +100,8 @@ def _divided(parts: Sequence[Channel], seams_s: list[float], extents: list[list[
     for part in parts:
         edges = np.clip(np.ceil((seams - part.t_start_s) * part.rate_hz), 0, part.n_samples).astype(np.int64)
         for number in np.flatnonzero(np.diff(edges)):
-            first, stop = int(edges[number]), int(edges[number + 1])
+            first = int(edges[number])
+            stop = int(edges[number + 1])
             found[number].append(part_of(part, first, stop, part.t_start_s + first / part.rate_hz))
 
     def missing(start_s: float, stop_s: float) -> Channel:

@@ -44,7 +44,8 @@ def _pieces(path: Path, limit_mb: int) -> Iterator[str]:
         if path.stat().st_size > limit_mb * 2**20:
             raise InputError(f"{path} is over the limit of {limit_mb} MB for this kind of file. Check the path.")
         with path.open("rb") as raw:
-            encoding, held = _encoding(raw.peek(2000)[:2000]), ""
+            encoding = _encoding(raw.peek(2000)[:2000])
+            held = ""
             with io.TextIOWrapper(raw, encoding, errors="emgsort.cp1252", newline="") as file:
                 while piece := file.read(PIECE):
                     if "\0" in piece:
@@ -71,7 +72,8 @@ def read_text(path: Path, limit_mb: int) -> str:
 
 def read_lines(path: Path, limit_mb: int) -> Iterator[tuple[int, str]]:
     """Like `read_text`, but yield each line with its number, and keep none in memory."""
-    count, rest = 0, ""
+    count = 0
+    rest = ""
     for piece in _pieces(path, limit_mb):
         *lines, rest = (rest + piece).split("\n")
         if len(rest) > PIECE:

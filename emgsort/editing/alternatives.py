@@ -7,17 +7,18 @@ from typing import Any
 from emgsort.analysis.discharges import rows_between
 from emgsort.data.change import Change, Rows, rows_of
 from emgsort.data.result import Decomposition
-from emgsort.editing.fitting import Moment, exchange
+from emgsort.editing.moment import Moment, exchange
 from emgsort.editing.place import Place
-from emgsort.editing.rhythm import Retiming, retimings
-from emgsort.editing.units import REFRACTORY_S, time_scale
+from emgsort.editing.retiming import Retiming, retimings
+from emgsort.editing.units import time_scale
+from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
+from emgsort.model.fit import log_chance
+from emgsort.model.fit.likelihood import HALF_WINDOW_MS
 
 MOST = 4
-WEIGHT = 0.4  # Of the log odds that white noise would give: the background is other units' potentials.
-DISCHARGE_COST = 4.0  # The log odds that a shape must bring, since it was free to choose its time.
 MAX_OVERLAPPING = 3
 SNAP_S = 0.0015  # On the human time scale, as are the next two: how far a fit may move a time that was pointed at.
-OVERLAP_S = 0.003  # Discharges this close to a time are one superposition.
+OVERLAP_S = HALF_WINDOW_MS / 1000
 FINE_S = 0.0003
 MOVE_S = 0.03  # How far from a suspect discharge its unit is looked for.
 CLEAR_OF_ENDS = 0.15  # The share of a gap, at each end, that is too close to the unit's own discharges.
@@ -39,7 +40,7 @@ class Alternative:
     intervals : str
         What it does to them, in words.
     odds : float
-        Rough log odds of shape and rhythm together, against no change.
+        The log odds of shape and rhythm together, against no change.
     """
 
     summary: str
@@ -52,7 +53,8 @@ class Alternative:
 
 
 def rows_near(result: Decomposition, segment: int, time_s: float, reach_s: float) -> list[list[Any]]:
-    start_s, stop_s = time_s - reach_s, time_s + reach_s
+    start_s = time_s - reach_s
+    stop_s = time_s + reach_s
     return [row for unit in result.units for row in rows_of(unit, rows_between(unit, segment, start_s, stop_s))]
 
 
@@ -92,27 +94,28 @@ def _is_idle(removed: Rows, added: Rows) -> bool:
 
 
 def _rated(result: Decomposition, moment: Moment, summary: str, removed: Rows, added: Rows) -> Alternative:
-    time_s, gain = [*removed, *added][0][2], moment.gain(removed, added)
+    chance = float(log_chance(USUAL_INTERVAL_S, moment.rate_hz)) * (len(added) - len(removed))
     changes = list(retimings(result, removed, added))
     rhythm = sum(change.odds for change in changes)
     return Alternative(
         summary=summary,
-        residual=max(1 - gain / (moment.energy(time_s) or 1), 0.0),
+        residual=moment.share_left(removed, added),
         change=exchange(summary, removed, added),
         rhythm=rhythm,
         intervals="; ".join(_in_words(change) for change in changes if abs(change.odds) > 0.3 or len(changes) == 1),
-        odds=WEIGHT * moment.odds(time_s, gain) + rhythm - DISCHARGE_COST * (len(added) - len(removed)),
+        odds=moment.shape_odds(removed, added) + rhythm + chance,
     )
 
 
 def _in_words(change: Retiming) -> str:
     gone, new = (" + ".join(f"{1000 * one:.0f}" for one in some) or "none" for some in (change.gone_s, change.new_s))
-    return f"unit {change.unit}: {gone} \N{RIGHTWARDS ARROW} {new} ms, usually {1000 * change.typical_s:.0f}"
+    return f"unit {change.unit}: {gone} \N{RIGHTWARDS ARROW} {new} ms, usually {1000 * change.period_s:.0f}"
 
 
 def _replacements(result: Decomposition, moment: Moment, row: Sequence[Any]) -> Iterator[Option]:
     """Yield what else a discharge may be: another unit's, part of another overlap, or its own unit's when due."""
-    number, time_s = row[0], row[2]
+    number = row[0]
+    time_s = row[2]
     rivals = [other for other in moment.likely_units(time_s, [row]) if other != number]
     yield from (_giving(moment, row, other) for other in rivals)
     yield from _resolving(result, moment, time_s, [number, *rivals[:2]])
@@ -146,8 +149,10 @@ def _giving(moment: Moment, row: Sequence[Any], number: int) -> Option:
 
 def _fillings(result: Decomposition, moment: Moment, place: Place) -> Iterator[Option]:
     """Yield ways to fill a gap: from the residual, or with a discharge that another unit has."""
-    number, margin_s = place.unit or 0, CLEAR_OF_ENDS * 2 * (place.time_s - place.start_s)
-    start_s, stop_s = place.start_s + margin_s, place.stop_s - margin_s
+    number = place.unit or 0
+    margin_s = CLEAR_OF_ENDS * 2 * (place.time_s - place.start_s)
+    start_s = place.start_s + margin_s
+    stop_s = place.stop_s - margin_s
     for time_s in moment.likely_times_s(number, start_s, stop_s, 3):
         yield _adding(moment, number, time_s, FINE_S)
         yield from _resolving(result, moment, time_s, [number])

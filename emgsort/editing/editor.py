@@ -15,7 +15,7 @@ from emgsort.data.change import Change, Rows, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing import units as whole
 from emgsort.editing.alternatives import MOVE_S, OVERLAP_S, SNAP_S, Alternative, alternatives, rows_near, too_close
-from emgsort.editing.fitting import exchange
+from emgsort.editing.moment import exchange
 from emgsort.editing.place import WHOLE, Place, question
 from emgsort.editing.queue import Queue
 from emgsort.editing.rerun import rerun
@@ -44,7 +44,8 @@ class Editor:
     """
 
     def __init__(self, folder: str | PathLike[str], *, recording: str | PathLike[str] | None = None) -> None:
-        self._state, self._queue = State(Path(folder).absolute(), recording), Queue()
+        self._state = State(Path(folder).absolute(), recording)
+        self._queue = Queue()
 
     def __enter__(self) -> Self:
         return self
@@ -121,7 +122,8 @@ class Editor:
         self, unit: int, *, from_s: float | None = None, times_s: Times | None = None, segment: int | None = None
     ) -> int:
         """Split a unit by shape, at the time `from_s`, or into those at `times_s` and the rest. Return the new id."""
-        old, number = self._unit(unit), self._state.next_id()
+        old = self._unit(unit)
+        number = self._state.next_id()
         if times_s is not None:
             if from_s is not None:
                 raise InputError("Both from_s and times_s say where to split. Give one of them.")
@@ -150,10 +152,12 @@ class Editor:
 
     def mark_muap(self, unit: int, markers_ms: tuple[float, float] | None) -> None:
         """Set the onset and end of a unit's MUAP, in ms from the discharge. None gives the automatic ones again."""
-        whose, summary = self._unit(unit), f"Mark the MUAP of unit {unit} automatically"
+        whose = self._unit(unit)
+        summary = f"Mark the MUAP of unit {unit} automatically"
         if markers_ms is not None:
             onset_ms, end_ms = whose.muap.times_ms[list(marked_rows(whose.muap, markers_ms))].round(4).tolist()
-            markers_ms, summary = (onset_ms, end_ms), f"Mark the MUAP of unit {unit} from {onset_ms:g} to {end_ms:g} ms"
+            markers_ms = (onset_ms, end_ms)
+            summary = f"Mark the MUAP of unit {unit} from {onset_ms:g} to {end_ms:g} ms"
         self._state.commit(Change(summary=summary, units=[{"id": whose.id, "markers_ms": markers_ms}]))
 
     def leave_out_muap(self, unit: int, left_out: bool = True) -> None:
@@ -218,7 +222,8 @@ class Editor:
         return holding[0], time_s
 
     def _discharge(self, unit: int, time_s: float, segment: int | None) -> list[Any]:
-        whose, (segment, time_s) = self._unit(unit), self._when(time_s, segment)
+        whose = self._unit(unit)
+        (segment, time_s) = self._when(time_s, segment)
         rows = rows_of(whose, rows_between(whose, segment, time_s - PICK_S, time_s + PICK_S))
         if not rows:
             raise InputError(f"Unit {unit} has no discharge within 2 ms of {time_s:.4f} s. Check the unit and time.")

@@ -9,22 +9,18 @@ from scipy.special import expit
 
 from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import MIN_REFITTED, blocks
+from emgsort.data.quality import SIZE_SD
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.place import Place
-from emgsort.editing.rhythm import MIN_INTERVALS, is_odd
-from emgsort.editing.units import LOCKED_S, time_scale
-from emgsort.numerics.firing import lags, locked_share, typical_intervals
-from emgsort.numerics.waveforms import align
+from emgsort.editing.units import time_scale
+from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.model.identity.shapes import Shape, likeness, template_shape
+from emgsort.model.identity.trains import SATELLITE_S, avoidance_odds, lock, succession_odds
 
 MIN_DOUBT = 0.05
-MIN_DISCHARGES = 5
 SEGMENTS_APART_S = 1e6  # Lays the segments on one clock.
-REFRACTORY = 0.4  # Of its typical interval: one neuron seldom fires again so soon...
-SELDOM = 0.15  # ...that is, at this share of what chance gives.
-ALIKE = 0.15  # The mismatch of two templates at which they are as likely one unit's as not, if firing tells nothing.
-HANDOVER_ODDS = 3.0  # For two trains of which one starts just as the other stops.
 LOCKED_DOUBT = 0.3
-MIXED = 0.3  # The share of odd intervals from which a train may be two.
+MIXED = 0.3  # The share of intervals out of rhythm from which a train may be two.
 MENDED = 0.06  # The share of a train's errors that following its rhythm removes.
 
 
@@ -38,12 +34,13 @@ def questions(result: Decomposition, estimates: Mapping[int, float]) -> Iterator
             worth = max(estimates[other.id], estimates[unit.id] / 2)
             yield _about("pair", other, doubt, doubt * worth * other.times_s.size, unit=unit.id, other=other.id)
     for unit in units:
-        estimate, count = estimates[unit.id], unit.times_s.size
+        estimate = estimates[unit.id]
+        count = unit.times_s.size
         if not unit.accepted:
             # A well-rated unit that is doubtful all the same is an artefact or a satellite.
             doubt = max(estimate, MIN_DOUBT) if estimate < 0.7 else MIN_DOUBT
             yield _about("doubtful", unit, doubt, doubt * count / 4, unit=unit.id)
-        elif _odd_share(unit) > MIXED:
+        elif rhythm_of(_on_one_clock(unit, time_scale(result))).out_of_rhythm().mean() > MIXED:
             yield _about("mixed", unit, 1 - estimate, (1 - estimate) * count / 2, unit=unit.id)
         elif estimate < 1 - MIN_DOUBT:
             yield from _stretches(result, unit, 1 - estimate)
@@ -52,7 +49,8 @@ def questions(result: Decomposition, estimates: Mapping[int, float]) -> Iterator
 def _about(kind: str, which: MotorUnit, doubt: float, gain: float, unit: int, other: int | None = None) -> Place:
     """Return a place at a unit's middle discharge."""
     middle = which.times_s.size // 2
-    segment, time_s = int(which.segments[middle]), float(which.times_s[middle])
+    segment = int(which.segments[middle])
+    time_s = float(which.times_s[middle])
     times = {"time_s": time_s, "start_s": time_s, "stop_s": time_s}
     return Place(kind=kind, unit=unit, other=other, segment=segment, doubt=doubt, gain=gain, **times)
 
@@ -61,31 +59,31 @@ def _stretches(result: Decomposition, unit: MotorUnit, doubt: float) -> Iterator
     for block in (block for span in result.analysed for block in blocks(span)):
         times_s = unit.times_s[rows_between(unit, block.segment, block.start_s, block.stop_s)]
         if times_s.size >= MIN_REFITTED:
-            time_s, gain = float(times_s[times_s.size // 2]), MENDED * doubt * times_s.size
+            time_s = float(times_s[times_s.size // 2])
+            gain = MENDED * doubt * times_s.size
             yield Place(kind="train", unit=unit.id, time_s=time_s, doubt=doubt, gain=gain, **vars(block))
 
 
-def _on_one_clock(unit: MotorUnit) -> np.ndarray:
-    return unit.times_s + SEGMENTS_APART_S * unit.segments
+def _on_one_clock(unit: MotorUnit, scale: float) -> np.ndarray:
+    return unit.times_s / scale + SEGMENTS_APART_S * unit.segments
 
 
-def _odd_share(unit: MotorUnit) -> float:
-    times_s = _on_one_clock(unit)
-    return float(is_odd(np.diff(times_s) / typical_intervals(times_s)).mean()) if times_s.size > MIN_INTERVALS else 0.0
+def _shape(unit: MotorUnit) -> Shape:
+    noise_variance = np.sum(unit.analysed.values**2) / unit.quality.get(SIZE_SD, np.nan) ** 2
+    if not np.isfinite(noise_variance):
+        return Shape(unit.analysed.values)
+    return template_shape(unit.analysed.values, noise_variance, unit.times_s.size)
 
 
 @lru_cache(maxsize=2**14)
 def _chance_of_one(unit: MotorUnit, other: MotorUnit, scale: float) -> float:
-    """Return a rough chance that two trains are one unit's, from how they avoid each other and from their shapes."""
-    first_s, second_s = _on_one_clock(unit), _on_one_clock(other)
-    period_s = min(*(float(np.quantile(np.diff(times_s), 0.3)) for times_s in (first_s, second_s)), 0.2 * scale)
-    distances = np.abs(lags(first_s, second_s, 10 * REFRACTORY * period_s)) / (REFRACTORY * period_s)
-    close, by_chance = np.count_nonzero(distances < 1), np.count_nonzero(distances >= 1) / 9
-    if close > 2 * by_chance / 3 + 5:
-        locked = other.accepted and locked_share(first_s, second_s, LOCKED_S * scale)[0] > 0.5
-        return LOCKED_DOUBT * locked
-    odds = close * np.log(SELDOM) + (1 - SELDOM) * by_chance
-    pause_s = max(second_s[0] - first_s[-1], first_s[0] - second_s[-1])
-    odds += HANDOVER_ODDS * (-period_s < pause_s < 5 * period_s)
-    mismatch = align(unit.analysed.values, other.analysed.values)[1]
-    return float(expit(odds - 3 * np.log(max(mismatch / ALIKE, 0.3))))
+    """Return the chance that two trains are one unit's."""
+    first_s = _on_one_clock(unit, scale)
+    second_s = _on_one_clock(other, scale)
+    if lock(first_s, second_s, SATELLITE_S).holds:  # The judge has already rejected what it took for a satellite.
+        return LOCKED_DOUBT * other.accepted
+    odds = avoidance_odds(first_s, second_s) + likeness(_shape(unit), _shape(other)).odds
+    early_s, late_s = sorted((first_s, second_s), key=lambda times_s: times_s[0])
+    if early_s[-2] < late_s[0]:  # A pause tells nothing against one unit.
+        odds += max(succession_odds(early_s[early_s < late_s[0]], late_s), 0)
+    return float(expit(odds))

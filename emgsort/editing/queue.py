@@ -5,18 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgsort.analysis.trains import PAUSE_S, as_trains, by_unit
-from emgsort.appraisal.block import ACCURACY
+from emgsort.analysis.trains import PAUSE_S, Train, as_trains, by_unit
 from emgsort.data.change import HOLD_S, near
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.place import LOCAL, Place, question
 from emgsort.editing.questions import MIN_DOUBT, questions
-from emgsort.editing.rhythm import MAX_MISSED, MIN_INTERVALS, multiple_density, spread_of
 from emgsort.editing.state import State
-from emgsort.numerics.firing import DOUBLET_S, typical_intervals
+from emgsort.editing.units import time_scale
+from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 
-PAUSES, ODD = 0.004, 0.004  # The shares of true intervals that are far too long, and far too short.
-MIN_ERROR_RATE = 0.005
+SHORT_DOUBT = 0.2  # From this chance of a stray discharge, the interval is asked about, and not the discharge.
 AT_ENDS = 0.4
 UNASSIGNED_DOUBT = 0.3
 UNKNOWN_ACCURACY = 0.6
@@ -32,7 +31,8 @@ class Queue:
 
     def places(self, state: State) -> list[Place]:
         """Return those that are not decided, by the errors that an answer is expected to remove."""
-        result, settled = state.result, state.settled()
+        result = state.result
+        settled = state.settled()
         estimates = {
             unit.id: float(np.nan_to_num(unit.quality.get(ACCURACY, np.nan), nan=UNKNOWN_ACCURACY))
             for unit in state.appraised().units
@@ -64,54 +64,27 @@ def _rows(kind: str, *columns: np.ndarray | float) -> np.ndarray:
 def _of_unit(result: Decomposition, unit: MotorUnit) -> np.ndarray:
     parts = [np.empty((0, 7))]
     for train in by_unit(as_trains(replace(result, units=[unit])))[unit.id]:
-        wrong = np.nan_to_num(1 - unit.probabilities[unit.segments == train.segment])
-        parts += _of_train(unit.id, train.segment, train.times_s, np.isfinite(train.intervals_s), wrong)
+        parts += _of_train(unit.id, train, 1 - unit.probabilities[unit.segments == train.segment], time_scale(result))
     return np.concatenate(parts)
 
 
-def _of_train(
-    number: int, segment: int, times_s: np.ndarray, whole: np.ndarray, wrong: np.ndarray
-) -> Iterator[np.ndarray]:
-    """Yield a train's places, given which intervals were searched whole and each discharge's chance of being wrong."""
+def _of_train(number: int, train: Train, wrong: np.ndarray, scale: float) -> Iterator[np.ndarray]:
+    """Yield a train's places, given each discharge's chance of being wrong. Without that, rhythm alone asks."""
+    times_s = train.times_s
     listed = np.zeros(times_s.size, dtype=bool)
-    if times_s.size > MIN_INTERVALS:
-        starts_s, stops_s, typical_s = times_s[:-1], times_s[1:], typical_intervals(times_s)
-        missed, extra = _interval_doubts((stops_s - starts_s) / typical_s, max(wrong.mean(), MIN_ERROR_RATE))
-        due_s = starts_s + (stops_s - starts_s) / np.maximum(np.round((stops_s - starts_s) / typical_s), 2)
+    if times_s.size >= MIN_DISCHARGES:
+        starts_s = times_s[:-1]
+        stops_s = times_s[1:]
+        rhythm = rhythm_of(times_s / scale)
+        due_s = starts_s + np.diff(times_s) / (rhythm.missed_counts() + 1)
         # A unit fires slowly just after it starts and just before it stops.
-        breaks = np.concatenate([[True], stops_s - starts_s > PAUSE_S, [True]])
-        missed = np.where(breaks[:-2] | breaks[2:], missed * AT_ENDS, missed)
-        yield _rows("gap", number, segment, due_s, starts_s, stops_s, missed * whole)
-        extra = np.where(stops_s - starts_s < DOUBLET_S, extra / 2, extra)
-        short = np.flatnonzero(extra >= 0.2)
-        suspect = short + (wrong[short + 1] >= wrong[short])
-        doubt = 1 - (1 - extra[short]) * (1 - wrong[suspect])
-        yield _rows("short", number, segment, times_s[suspect], starts_s[short], stops_s[short], doubt)
+        breaks = np.concatenate([[True], np.diff(times_s) > PAUSE_S, [True]])
+        missed = rhythm.missed_chances() * np.where(breaks[:-2] | breaks[2:], AT_ENDS, 1)
+        yield _rows("gap", number, train.segment, due_s, starts_s, stops_s, missed * np.isfinite(train.intervals_s))
+        stray = rhythm.stray_chances()
+        short = np.flatnonzero(stray >= SHORT_DOUBT)
+        suspect = short + ~(wrong[short + 1] < wrong[short])
+        doubt = np.fmax(stray[short], 1 - (1 - stray[short]) * (1 - wrong[suspect]))
+        yield _rows("short", number, train.segment, times_s[suspect], starts_s[short], stops_s[short], doubt)
         listed[suspect] = True
-    yield _rows("discharge", number, segment, times_s, times_s, times_s, wrong * ~listed)
-
-
-def _interval_doubts(ratios: np.ndarray, error_rate: float) -> tuple[np.ndarray, np.ndarray]:
-    """Return the chances that an interval hides a missed discharge, and that a false one ends it.
-
-    `ratios` are intervals over the typical one. True ones are taken as log-normal, with a few pauses and doublets.
-    """
-    spread = spread_of(ratios)
-    true = multiple_density(ratios, spread, 1) + np.where(ratios > 1, PAUSES, ODD)
-    hiding = (0.35**more * multiple_density(ratios, spread, more + 2) for more in range(MAX_MISSED))
-    missed = 2 * error_rate * sum(hiding)
-    extra = 2 * error_rate * ratios * (ratios < 0.8)
-    total = true + missed + extra
-    return missed / total, extra / total
-
-
-def expected_times_s(times_s: np.ndarray) -> np.ndarray:
-    """Return when a train was due to fire within its gaps."""
-    if times_s.size <= MIN_INTERVALS:
-        return np.empty(0)
-    intervals_s = np.diff(times_s)
-    counts = np.round(intervals_s / typical_intervals(times_s))
-    gaps = [(counts > k) & (counts <= MAX_MISSED + 1) for k in range(1, MAX_MISSED + 1)]
-    return np.sort(
-        np.concatenate([(times_s[:-1] + k * intervals_s / np.maximum(counts, 1))[gap] for k, gap in enumerate(gaps, 1)])
-    )
+    yield _rows("discharge", number, train.segment, times_s, times_s, times_s, wrong * ~listed)

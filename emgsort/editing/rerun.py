@@ -10,10 +10,10 @@ from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import blocks, has_signal, make_stretch, span_of
 from emgsort.data.change import HOLD_S, Change, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
-from emgsort.editing.units import REFRACTORY_S, time_scale
+from emgsort.editing.units import time_scale
+from emgsort.model.firing.intervals import REFRACTORY_S
+from emgsort.model.fit import SAME_DISCHARGE_S
 from emgsort.stages.protocols import Context
-
-SAME_S = 0.0005  # A discharge that is found again this close keeps its time and its probability.
 
 
 def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Change:
@@ -25,9 +25,12 @@ def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Cha
             for unit, rows in zip(result.units, _resolved(result, block), strict=True):
                 found[unit.id].append(rows[(rows[:, 1] >= part.start_s) & (rows[:, 1] < part.stop_s)])
                 # Not those on an edge, which the search may have timed just outside.
-                inside = rows_between(unit, part.segment, part.start_s + SAME_S, part.stop_s - SAME_S)
+                inside = rows_between(
+                    unit, part.segment, part.start_s + SAME_DISCHARGE_S, part.stop_s - SAME_DISCHARGE_S
+                )
                 searched[unit.id][inside] = True
-    removed, added = [], []
+    removed = []
+    added = []
     for unit in result.units:
         gone, new = _difference(unit, searched[unit.id], np.concatenate(found[unit.id]), held, time_scale(result))
         removed += [row[:3] for row in rows_of(unit, gone)]
@@ -50,12 +53,14 @@ def _resolved(result: Decomposition, block: Span) -> list[np.ndarray]:
     stretch = make_stretch(result, block)
     [(_, segmenter)], [(_, resolver)] = (stretch.plan.stages[role] for role in ("segmenter", "resolver"))
     context = Context(rng=np.random.default_rng(result.run["seed"]), closing=True)
-    activity, rows = segmenter.segment(stretch.signal), {unit.id: np.empty((0, 4)) for unit in result.units}
+    activity = segmenter.segment(stretch.signal)
+    rows = {unit.id: np.empty((0, 4)) for unit in result.units}
     sought = {unit.id: stretch.unit(unit) for unit in result.units if stretch.templates[unit.id].template.any()}
     if sought and len(activity.intervals):
         units = resolver.resolve(stretch.signal, activity, list(sought.values()), context)
         for number, unit in zip(sought, units, strict=True):
-            times_s, segments = stretch.start_s + unit.times_s * time_scale(result), [block.segment] * unit.times_s.size
+            times_s = stretch.start_s + unit.times_s * time_scale(result)
+            segments = [block.segment] * unit.times_s.size
             rows[number] = np.column_stack([segments, times_s, unit.amplitudes, unit.probabilities])
     return list(rows.values())
 
@@ -63,9 +68,9 @@ def _resolved(result: Decomposition, block: Span) -> list[np.ndarray]:
 def _difference(
     unit: MotorUnit, searched: np.ndarray, found: np.ndarray, held: np.ndarray, scale: float
 ) -> tuple[np.ndarray, MotorUnit]:
-    """Return a mask of the discharges that go, and the unit with only those that come."""
+    """Return a mask of the discharges that go, and the unit with only those that come. One found again stays as is."""
     old = places_of(unit)
-    gone = searched & ~near(old, found, SAME_S * scale) & ~near(old, held, HOLD_S)
+    gone = searched & ~near(old, found, SAME_DISCHARGE_S * scale) & ~near(old, held, HOLD_S)
     new = found[~near(found, old[~gone], REFRACTORY_S * scale) & ~near(found, held, HOLD_S)]
     segments, times_s, sizes, chances = new.T
     return gone, replace(unit, segments=segments.astype(int), times_s=times_s, amplitudes=sizes, probabilities=chances)

@@ -11,7 +11,7 @@ from emgsort.appraisal.figures import Appraiser
 from emgsort.appraisal.stretch import KEPT_BLOCKS, Stretch, block_at, make_stretch
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, Span, Waveform
-from emgsort.editing.fitting import Moment
+from emgsort.editing.moment import Moment
 from emgsort.errors import InputError
 from emgsort.store import load
 from emgsort.store.figures import with_stored_figures
@@ -24,15 +24,20 @@ class State:
     """Keeps up with the folder, so that a script and an open editor do not write over each other."""
 
     def __init__(self, folder: Path, recording: str | PathLike[str] | None) -> None:
-        self.folder, self._recording = folder, recording
+        self.folder = folder
+        self._recording = recording
         self._stretches: dict[tuple[Span, tuple[Waveform, ...]], Stretch] = {}
         self._open()
 
     def _open(self) -> None:
-        stamp, automatic = self._on_disk(), load(self.folder, recording=self._recording, edits=False)
+        stamp = self._on_disk()
+        automatic = load(self.folder, recording=self._recording, edits=False)
         automatic = replace(automatic, emg=cache(automatic.emg))  # Opening it reads all of it, for its hash.
         log = Log.read(self.folder)
-        self._result, self._automatic, self._log, self._stamp = log.replayed(automatic), automatic, log, stamp
+        self._result = log.replayed(automatic)
+        self._automatic = automatic
+        self._log = log
+        self._stamp = stamp
         self.appraiser = Appraiser(automatic)
         self._appraised: tuple[Decomposition, Decomposition] | None = None
 

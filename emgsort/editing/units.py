@@ -12,13 +12,13 @@ from emgsort.appraisal.stretch import block_at, make_stretch
 from emgsort.data.change import Change, near, places_of, plain, rows_of
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
-from emgsort.numerics.firing import locked_share
+from emgsort.model.firing.intervals import REFRACTORY_S
+from emgsort.model.identity.trains import SATELLITE_S, lock
+from emgsort.model.muap import empty_muap, spread_rows
 from emgsort.numerics.modes import principal_components
 from emgsort.numerics.waveforms import align
 
-REFRACTORY_S = 0.0025  # On the human time scale, as is the next.
-CORE_S = 0.004  # The part of a potential, on each side of its time, that tells it from others.
-LOCKED_S = 0.025
+CORE_S = 0.004  # The part of a potential, on each side of its time, that tells it from others, in human muscle.
 MIN_SPLIT = 6
 
 
@@ -28,7 +28,7 @@ def time_scale(result: Decomposition) -> float:
 
 def made(result: Decomposition, number: int, segment: int, time_s: float) -> Change:
     """Make a unit of what the others leave at one time."""
-    empty = discharges.empty_muap(len(result.channel_names), result.rate_hz, time_scale(result))
+    empty = empty_muap(len(result.channel_names), result.rate_hz, time_scale(result))
     empty = result.units[0].muap if result.units else empty
     unit = discharges.blank_unit(number, np.array([segment]), np.array([time_s]), empty)
     [[wave]] = discharges.single_discharges(result.emg(), [*result.units, unit], unit, np.zeros(1, int))
@@ -58,8 +58,9 @@ def merged(result: Decomposition, unit: MotorUnit, other: MotorUnit, appraiser: 
     """Give one unit the other's discharges, timed by the same point of the potential."""
     if unit is other or not (unit.times_s.size and other.times_s.size):
         raise InputError("Merging takes two different units that have discharges. Choose another.")
-    share, lag_s = locked_share(np.sort(unit.times_s), np.sort(other.times_s), LOCKED_S * time_scale(result))
-    if share < 0.5:  # Else they are two parts of one potential, and their shapes need not be alike.
+    locked = lock(np.sort(unit.times_s), np.sort(other.times_s), SATELLITE_S * time_scale(result))
+    lag_s = locked.lag_s
+    if not locked.holds:  # Else they are two parts of one potential, and their shapes need not be alike.
         delay, _ = align(*(np.diff(one.muap.values, axis=0) for one in (unit, other)))
         lag_s = (delay + other.muap.anchor - unit.muap.anchor) / result.rate_hz
     moved = replace(other, id=unit.id, times_s=other.times_s - lag_s)
@@ -96,11 +97,12 @@ def other_shape(result: Decomposition, unit: MotorUnit) -> np.ndarray:
         for waves in discharges.single_discharges(result.emg(), result.units, unit, rows):
             yield np.nan_to_num(np.diff(waves[:, core], axis=1)).reshape(len(waves), -1)
 
-    some = np.concatenate(list(slopes(discharges.spread_rows(count, discharges.AVERAGED)))).astype(float)
+    some = np.concatenate(list(slopes(spread_rows(count)))).astype(float)
     some -= some.mean(axis=0)
     [direction], _ = principal_components(some / (np.abs(some).max() or 1), 1)
     scores = np.concatenate([few @ direction for few in slopes(np.arange(count))])
-    ordered, left = np.sort(np.clip(scores, *np.quantile(scores, [0.02, 0.98]))), np.arange(1, count)
+    ordered = np.sort(np.clip(scores, *np.quantile(scores, [0.02, 0.98])))
+    left = np.arange(1, count)
     between = np.cumsum(ordered - ordered.mean())[:-1] ** 2 / (left * (count - left))  # Otsu's criterion.
     upper = scores > ordered[np.argmax(between)]
     return upper if 2 * upper.sum() <= count else ~upper
@@ -110,10 +112,12 @@ def _averaged(
     result: Decomposition, change: Change, numbers: Sequence[int], fields: dict[str, Any], appraiser: Appraiser
 ) -> Change:
     """Complete a change with the new MUAPs of some units."""
-    after, entries = change.applied_to(result), []
+    after = change.applied_to(result)
+    entries = []
     for unit in (unit for unit in after.units if unit.id in numbers):
         middle = unit.times_s.size // 2
         block = appraiser.block(block_at(result, int(unit.segments[middle]), unit.times_s[middle]))
-        muap, analysed = discharges.averaged(after.emg(), after.units, unit).muap, block.waveform(after.units, unit)
+        muap = discharges.averaged(after.emg(), after.units, unit).muap
+        analysed = block.waveform(after.units, unit)
         entries.append({"id": unit.id, "muap": plain(muap), "analysed": plain(analysed), **fields})
     return replace(change, units=entries)

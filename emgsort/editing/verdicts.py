@@ -11,18 +11,17 @@ from emgsort.appraisal.stretch import block_at
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing import units as whole
-from emgsort.editing.alternatives import DISCHARGE_COST, MOST, Alternative
+from emgsort.editing.alternatives import MOST, Alternative
 from emgsort.editing.following import followed
 from emgsort.editing.place import Place, question
-from emgsort.editing.rhythm import MIN_INTERVALS, is_odd, train_odds
 from emgsort.editing.state import State
 from emgsort.errors import InputError
-from emgsort.numerics.firing import typical_intervals
+from emgsort.model.firing import MIN_DISCHARGES, Rhythm, rhythm_of
+from emgsort.model.firing.intervals import USUAL_INTERVAL_S
+from emgsort.model.fit import TEMPLATE_COST, log_chance
 
 ACCEPTED = {"accepted": True, "reason": "accepted in review"}
 REJECTED = {"accepted": False, "reason": "rejected in review"}
-# The log odds, for each discharge, of e times less residual. They are few, as a second template always fits a little.
-SHAPE_ODDS = 3.0
 
 
 def verdicts(state: State, place: Place) -> list[Alternative]:
@@ -34,7 +33,8 @@ def verdicts(state: State, place: Place) -> list[Alternative]:
 
 
 def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
-    result, units = state.result, {unit.id: unit for unit in state.result.units}
+    result = state.result
+    units = {unit.id: unit for unit in state.result.units}
     unit = units[place.unit or 0]
     if place.other:
         merging = whole.merged(result, unit, units[place.other], state.appraiser)
@@ -61,22 +61,25 @@ def _accepting(change: Change, unit: MotorUnit) -> Change:
 
 def _rated(state: State, place: Place, span: Span, change: Change) -> Alternative:
     """Rate a change within the block that holds the place."""
-    before, after = state.result, change.applied_to(state.result)
+    before = state.result
+    after = change.applied_to(before)
     numbers = {place.unit, place.other, *(entry["id"] for entry in change.units)}
     old, new = (_trains(result, numbers, span) for result in (before, after))
-    block, times_s = state.appraiser.block(span), np.concatenate([*old, *new])
-    was, left = (block.left(result.units, times_s) + 1e-30 for result in (before, after))
-    rhythm = sum(map(train_odds, new)) - sum(map(train_odds, old))
-    (odd, count), (new_odd, new_count) = _odd(old), _odd(new)
+    was, left = (state.appraiser.block(span).left(one.units, np.concatenate([*old, *new])) for one in (before, after))
+    old_rhythms, new_rhythms = ([rhythm_of(train / whole.time_scale(before)) for train in some] for some in (old, new))
+    rhythm = sum(one.train_odds for one in new_rhythms) - sum(one.train_odds for one in old_rhythms)
     found = sum(one.times_s.size for one in after.units) - sum(one.times_s.size for one in before.units)
-    words = f"{new_odd} of {new_count} intervals are out of rhythm"
+    chance = found * float(log_chance(USUAL_INTERVAL_S, state.appraiser.stretch(span).signal.rate_hz))
+    words = f"{_out_of_rhythm(new_rhythms)} intervals are out of rhythm"
+    if _out_of_rhythm(new_rhythms) != _out_of_rhythm(old_rhythms):
+        words += f", instead of {_out_of_rhythm(old_rhythms)}"
     return Alternative(
         summary=change.summary,
-        residual=left / was,
+        residual=left.energy / was.energy,
         change=change,
         rhythm=rhythm,
-        intervals=words if (odd, count) == (new_odd, new_count) else f"{words}, instead of {odd} of {count}",
-        odds=rhythm + SHAPE_ODDS * sum(map(len, old)) * float(np.log(was / left)) - DISCHARGE_COST * max(found, 0),
+        intervals=words,
+        odds=was.loss - left.loss + rhythm + chance - TEMPLATE_COST * (len(after.units) - len(before.units)),
         basis=before,
     )
 
@@ -86,7 +89,6 @@ def _trains(result: Decomposition, numbers: set[int | None], span: Span) -> list
     return [unit.times_s[rows_between(unit, span.segment, span.start_s, span.stop_s)] for unit in units]
 
 
-def _odd(trains: list[np.ndarray]) -> tuple[int, int]:
-    """Return how many of the trains' intervals are far from the typical one, and of how many."""
-    odd = [is_odd(np.diff(one) / typical_intervals(one)) for one in trains if one.size > MIN_INTERVALS]
-    return sum(int(one.sum()) for one in odd), sum(one.size for one in odd)
+def _out_of_rhythm(rhythms: list[Rhythm]) -> str:
+    masks = [one.out_of_rhythm() for one in rhythms if one.times_s.size >= MIN_DISCHARGES]
+    return f"{sum(int(mask.sum()) for mask in masks)} of {sum(mask.size for mask in masks)}"

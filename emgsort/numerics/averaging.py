@@ -35,7 +35,9 @@ def _mean_near(
         sums = total = squares = filled(0, WIDE)
         for i in range(int(max(centre - reach + 1, 0)), int(min(centre + reach + 1, len(waves)))):
             weight = load(weights[i], k, WIDE) * max(1 - abs(i - centre) / reach, 0)
-            sums, total, squares = sums + weight * load(waves[i], k, WIDE), total + weight, squares + weight * weight
+            sums = sums + weight * load(waves[i], k, WIDE)
+            total = total + weight
+            squares = squares + weight * weight
         store(mean, k, sums / (total + TINY))
         store(error, k, squares / (total * total + TINY))
 
@@ -45,7 +47,8 @@ def _time_near(times_s: np.ndarray, centre: float, reach: float) -> float:
     sums = total = 0.0
     for i in range(times_s.size):
         nearness = max(1 - abs(i - centre) / reach, 0)
-        sums, total = sums + nearness * times_s[i], total + nearness
+        sums = sums + nearness * times_s[i]
+        total = total + nearness
     return sums / total
 
 
@@ -55,7 +58,8 @@ def _fade(shapes: np.ndarray, errors: np.ndarray, power: np.ndarray, level: np.n
     one = filled(1, WIDE)
     for k in range(0, level.size, WIDE):
         doubt = load(level, k, WIDE) * (MEAN_MARGIN / count) / (load(power[0], k, WIDE) + TINY)
-        template, usual = load(shapes[0], k, WIDE) * larger(one - doubt * doubt, 0), filled(TINY, WIDE)
+        template = load(shapes[0], k, WIDE) * larger(one - doubt * doubt, 0)
+        usual = filled(TINY, WIDE)
         store(shapes[0], k, template)
         for knot in range(1, len(shapes)):
             usual += load(power[knot], k, WIDE) / (len(shapes) - 1)
@@ -83,10 +87,14 @@ def average(
     model, count, channels = by_reference(model), model.times_s.size, model.channels
     size = rounded_up((2 * reach + 1) * channels, WIDE)
     n_knots = count // spacing + 1 if count >= 2 * spacing else 0
-    waves, power = np.zeros((count, size), np.float32), np.zeros((count, size), np.float32)
-    shapes, errors = np.zeros((1 + n_knots, size), np.float32), np.zeros((1 + n_knots, size), np.float32)
-    room, level = np.zeros((2, power_room(size, half, channels)), np.float32), np.zeros((1, size), np.float32)[0]
-    knots_s, offset = np.zeros(n_knots), (reach - model.anchor) * channels
+    waves = np.zeros((count, size), np.float32)
+    power = np.zeros((count, size), np.float32)
+    shapes = np.zeros((1 + n_knots, size), np.float32)
+    errors = np.zeros((1 + n_knots, size), np.float32)
+    room = np.zeros((2, power_room(size, half, channels)), np.float32)
+    level = np.zeros((1, size), np.float32)[0]
+    knots_s = np.zeros(n_knots)
+    offset = (reach - model.anchor) * channels
     for i in range(count):
         add_interpolated(waves[i], whole(0), size, residual, start_of(model, i, reach), channels)
         if not subtracted:

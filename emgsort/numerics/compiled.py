@@ -58,7 +58,8 @@ def _cached(function: F, options: dict[str, Any]) -> F:
 
 def _folders(function: Any) -> set[Path]:
     """Return this folder, a kernel's own, and those of all the kernels that it could reach."""
-    files, waiting = {__file__}, [function]
+    files = {__file__}
+    waiting = [function]
     while waiting:
         one = waiting.pop()
         if one.__code__.co_filename not in files:

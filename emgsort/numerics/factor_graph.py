@@ -32,7 +32,8 @@ class Node:
     """A node function and its ports. ``node[k]`` is a port."""
 
     def __init__(self, function: NodeFunction, ports: int) -> None:
-        self.function, self.ports = function, [Port(self, number) for number in range(ports)]
+        self.function = function
+        self.ports = [Port(self, number) for number in range(ports)]
 
     def __getitem__(self, number: int) -> "Port":
         return self.ports[number]
@@ -60,7 +61,8 @@ class Port:
 def connect(first: Port, second: Port) -> None:
     if first.peer or second.peer:
         raise ValueError("A port joins one edge only. Share a variable through an equality node.")
-    first.peer, second.peer = second, first
+    first.peer = second
+    second.peer = first
 
 
 def run(schedule: Iterable[Port]) -> None:

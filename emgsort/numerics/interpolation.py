@@ -41,10 +41,13 @@ class Model(NamedTuple):
 
 
 def model_of(unit: Unit, rate_hz: float) -> Model:
-    shapes, knots_s = unit.template, _ONE_KNOT
+    shapes = unit.template
+    knots_s = _ONE_KNOT
     if unit.history is not None and unit.history_times_s is not None:
-        shapes, knots_s = unit.history, for_kernels(unit.history_times_s, float)
-    times_s, amplitudes = for_kernels(unit.times_s, float), for_kernels(unit.amplitudes, float)
+        shapes = unit.history
+        knots_s = for_kernels(unit.history_times_s, float)
+    times_s = for_kernels(unit.times_s, float)
+    amplitudes = for_kernels(unit.amplitudes, float)
     flat = for_kernels(shapes).reshape(knots_s.size, -1)
     return Model(flat, knots_s, times_s, amplitudes, int(unit.anchor), unit.template.shape[1], float(rate_hz))
 
@@ -58,13 +61,17 @@ def start_of(model: Model, i: int, before: int) -> int:
 @inner
 def add_shape(out: np.ndarray, offset: int, model: Model, time_s: float, scale: float) -> None:
     """Add the unit's flat template of some time to `out` from `offset`, as far as it fits."""
-    knots_s, later = model.knots_s, 0
+    knots_s = model.knots_s
+    later = 0
     while later < knots_s.size and knots_s[later] <= time_s:
         later += 1
-    earlier, later = max(later - 1, 0), min(later, knots_s.size - 1)
+    earlier = max(later - 1, 0)
+    later = min(later, knots_s.size - 1)
     share = (time_s - knots_s[earlier]) / (knots_s[later] - knots_s[earlier]) if later > earlier else 0.0
-    old, new = np.float32(scale * (1 - share)), np.float32(scale * share)
-    first, second = model.shapes[earlier], model.shapes[later]
+    old = np.float32(scale * (1 - share))
+    new = np.float32(scale * share)
+    first = model.shapes[earlier]
+    second = model.shapes[later]
     for k in range(max(-offset, 0), min(first.size, out.size - offset)):
         place = np.uint64(k)  # Spares the test for a negative index.
         out[np.uint64(k + offset)] += old * first[place] + new * second[place]
@@ -73,7 +80,8 @@ def add_shape(out: np.ndarray, offset: int, model: Model, time_s: float, scale: 
 @inner
 def add_interpolated(out: np.ndarray, at: int, size: int, flat: np.ndarray, start: int, channels: int) -> None:
     """Add to `out[at:]`, wherever it exists, what `flat` holds from `start` on: `size` values, in whole lanes."""
-    taps, first = TAPS[start % PHASES], (start // PHASES + 1 - HALF_TAPS) * channels
+    taps = TAPS[start % PHASES]
+    first = (start // PHASES + 1 - HALF_TAPS) * channels
     for k in range(0, size, WIDE):
         if min(first, at) + k >= 0 and k + WIDE <= min(flat.size - first - taps.size * channels, out.size - at):
             sums = load(out, at + k, WIDE)
@@ -111,8 +119,10 @@ def clear(values: np.ndarray) -> None:
 @inner
 def dot(long: np.ndarray, short: np.ndarray, offset: int) -> float:
     """Return the sum of `short[i] * long[i + offset]` wherever both exist."""
-    first, stop = max(0, -offset), min(short.size, long.size - offset)
-    sums, rest = filled(0, MIDDLE), np.float32(0)
+    first = max(0, -offset)
+    stop = min(short.size, long.size - offset)
+    sums = filled(0, MIDDLE)
+    rest = np.float32(0)
     whole_lanes = first + max(stop - first, 0) // MIDDLE * MIDDLE
     for i in range(first, whole_lanes, MIDDLE):
         sums += load(long, i + offset, MIDDLE) * load(short, i, MIDDLE)

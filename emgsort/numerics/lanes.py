@@ -36,12 +36,16 @@ __all__ = [
     "total",
 ]
 
-NARROW, MIDDLE, WIDE = 8, 16, 32  # One register of AVX2, and enough of them to hide an addition's latency.
+# One register of AVX2, and enough of them to hide an addition's latency.
+NARROW = 8
+MIDDLE = 16
+WIDE = 32
 
 
 class Lanes(types.Type):
     def __init__(self, dtype: types.Number, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(f"Lanes({dtype}, {count})")
 
 
@@ -207,7 +211,8 @@ def _interleaved(context: Any, builder: ir.IRBuilder, signature: Any, arguments:
 
 @_compiled_as(root, lambda lanes: lanes, Lanes)
 def _root(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-    kind, own = signature.return_type, arguments[0].type
+    kind = signature.return_type
+    own = arguments[0].type
     name = f"llvm.sqrt.v{kind.count}f{kind.dtype.bitwidth}"
     return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(own, [own]), name), arguments)
 
@@ -217,11 +222,14 @@ def _logarithm(context: Any, builder: ir.IRBuilder, signature: Any, arguments: A
     """Split off a power of two, so that the rest m lies near 1. Then log m = 2 artanh((m - 1) / (m + 1))."""
     reals = arguments[0].type
     wholes = ir.VectorType(cgutils.int32_t, reals.count)
-    bits, root_of_half, mantissa = builder.bitcast(arguments[0], wholes), wholes(0x3F3504F3), wholes(23)
+    bits = builder.bitcast(arguments[0], wholes)
+    root_of_half = wholes(0x3F3504F3)
+    mantissa = wholes(23)
     exponent = builder.ashr(builder.sub(bits, root_of_half), mantissa)
     rest = builder.bitcast(builder.sub(bits, builder.shl(exponent, mantissa)), reals)
     ratio = builder.fdiv(builder.fsub(rest, reals(1.0)), builder.fadd(rest, reals(1.0)))
-    square, series = builder.fmul(ratio, ratio), reals(2 / 7)
+    square = builder.fmul(ratio, ratio)
+    series = reals(2 / 7)
     for power in (5, 3, 1):
         series = builder.fadd(builder.fmul(series, square), reals(2 / power))
     return builder.fadd(builder.fmul(series, ratio), builder.fmul(builder.sitofp(exponent, reals), reals(math.log(2))))

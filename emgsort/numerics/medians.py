@@ -20,9 +20,12 @@ def median(values: np.ndarray) -> float:
 @inner
 def ranked(values: np.ndarray, count: int, rank: int) -> float:
     """Return what sorting the first `count` values would put at `rank`. The smaller ones end up before it."""
-    low, high = 0, count - 1
+    low = 0
+    high = count - 1
     while low < high:
-        pivot, left, right = values[rank], low, high
+        pivot = values[rank]
+        left = low
+        right = high
         while left <= right:
             while values[left] < pivot:
                 left += 1
@@ -30,8 +33,10 @@ def ranked(values: np.ndarray, count: int, rank: int) -> float:
                 right -= 1
             if left <= right:
                 values[left], values[right] = values[right], values[left]
-                left, right = left + 1, right - 1
-        low, high = (left if right < rank else low), (right if rank < left else high)
+                left = left + 1
+                right = right - 1
+        low = left if right < rank else low
+        high = right if rank < left else high
     return values[rank]
 
 
@@ -46,7 +51,8 @@ def middle(values: np.ndarray, count: int) -> float:
 def column_medians(rows: np.ndarray, out: np.ndarray) -> None:
     """Find the upper median of each column of powers, in whole lanes, by bisection below twice its mean."""
     for k in range(0, out.size, WIDE):
-        guess, step = filled(0, WIDE), 2.0**8
+        guess = filled(0, WIDE)
+        step = 2.0**8
         for i in range(len(rows)):
             guess += load(rows[i], k, WIDE)
         guess = guess * (2.0**-15 / len(rows))
@@ -55,5 +61,6 @@ def column_medians(rows: np.ndarray, out: np.ndarray) -> None:
             for i in range(len(rows)):
                 smaller += below(load(rows[i], k, WIDE), guess)
             too_low = below(smaller, len(rows) // 2 + 0.5)
-            guess, step = guess * (too_low * (step - 1 / step) + 1 / step), np.sqrt(step)
+            guess = guess * (too_low * (step - 1 / step) + 1 / step)
+            step = np.sqrt(step)
         store(out, k, guess)

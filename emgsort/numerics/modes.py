@@ -21,11 +21,13 @@ def principal_components(waves: np.ndarray, count: int) -> tuple[np.ndarray, np.
     flat = waves.reshape(len(waves), -1)
     rows = np.zeros((len(flat), rounded_up(flat.shape[1], WIDE)), np.float32)
     rows[:, : flat.shape[1]] = flat
-    scales, along = np.zeros((2, len(rows))), np.zeros((count, len(rows)))
+    scales = np.zeros((2, len(rows)))
+    along = np.zeros((count, len(rows)))
     _taming(rows, scales[0], scales[1])
     rows *= np.sqrt(scales[0], dtype=np.float32)[:, None]
     rows -= rows.mean(axis=0)
-    directions, weights = np.zeros((count, rows.shape[1]), np.float32), np.ones(len(rows))
+    directions = np.zeros((count, rows.shape[1]), np.float32)
+    weights = np.ones(len(rows))
     for direction, places in zip(directions, along, strict=True):
         _main_direction(rows, weights, direction, places)
         _remove(rows, direction, places)
@@ -56,7 +58,8 @@ def _main_direction(rows: np.ndarray, weights: np.ndarray, direction: np.ndarray
             for i in range(len(rows)):
                 sums += load(rows[i], k, WIDE) * (along[i] * weights[i] * scale)
             store(direction, k, sums)
-        length, value = np.sqrt(dot(direction, direction, whole(0))) + 1e-30, 0.0
+        length = np.sqrt(dot(direction, direction, whole(0))) + 1e-30
+        value = 0.0
         for k in range(0, direction.size, WIDE):
             store(direction, k, load(direction, k, WIDE) / length)
         for i in range(len(rows)):
@@ -78,12 +81,13 @@ def take_apart(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Take misfits apart: their share of the template, modes that stand out from noise, and the rest's usual power."""
     count, size = rows.shape
-    resizes, weights, along = np.zeros(count), np.zeros(count), np.zeros(count)
-    modes, room = (
-        np.zeros((MAX_MODES + 1, size), np.float32),
-        np.zeros((2, power_room(size, half, channels)), np.float32),
-    )
-    spare, energy = modes[MAX_MODES], dot(template, template, whole(0)) + 1e-30
+    resizes = np.zeros(count)
+    weights = np.zeros(count)
+    along = np.zeros(count)
+    modes = np.zeros((MAX_MODES + 1, size), np.float32)
+    room = np.zeros((2, power_room(size, half, channels)), np.float32)
+    spare = modes[MAX_MODES]
+    energy = dot(template, template, whole(0)) + 1e-30
     for k in range(template.size):
         spare[k] = template[k]
     for i in range(count):
@@ -91,7 +95,8 @@ def take_apart(
     _remove(rows, spare, resizes)
     # Pure noise reaches the Marchenko-Pastur edge.
     usual = max(noise, _taming(rows, weights, along) / template.size / 2)
-    edge, found = MODE_MARGIN * usual * (1 + np.sqrt(template.size / count)) ** 2, 0
+    edge = MODE_MARGIN * usual * (1 + np.sqrt(template.size / count)) ** 2
+    found = 0
     while found < MAX_MODES:
         value = _main_direction(rows, weights, modes[found], along)
         if value <= edge:

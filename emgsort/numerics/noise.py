@@ -52,13 +52,18 @@ def local_power(out: np.ndarray, flat: np.ndarray, half: int, channels: int, roo
 @kernel
 def _envelope(traces: np.ndarray, half: int, out: np.ndarray, room: np.ndarray) -> None:
     """Work in blocks as long as `room` allows, which stay in the cache."""
-    count, channels, block = len(traces), traces.shape[1], room.size - 2 * half
+    count = len(traces)
+    channels = traces.shape[1]
+    block = room.size - 2 * half
     for first in range(0, count, block):
         for n in range(room.size):
             room[n] = 0
-        start, stop, rest = max(half - first, 0), min(count + half - first, room.size), channels // NARROW * NARROW
+        start = max(half - first, 0)
+        stop = min(count + half - first, room.size)
+        rest = channels // NARROW * NARROW
         for n in range(start, stop if rest else start):
-            row, sums = traces[np.uint64(first + n - half)], filled(0, NARROW)
+            row = traces[np.uint64(first + n - half)]
+            sums = filled(0, NARROW)
             for channel in range(0, rest, NARROW):
                 sums += load(row, channel, NARROW) * load(row, channel, NARROW)
             room[np.uint64(n)] = total(sums)
@@ -73,7 +78,8 @@ def _envelope(traces: np.ndarray, half: int, out: np.ndarray, room: np.ndarray) 
 
 def envelope(traces: np.ndarray, rate_hz: float, width_ms: float = 1.0) -> np.ndarray:
     """Return the mean square over the channels of (n_samples, n_channels), smoothed along time, as float32."""
-    half, size = samples(width_ms, rate_hz) // 2, rounded_up(len(traces) or 1, WIDE)
+    half = samples(width_ms, rate_hz) // 2
+    size = rounded_up(len(traces) or 1, WIDE)
     out = np.empty(size, np.float32)
     _envelope(for_kernels(traces), half, out, np.empty(min(size, BLOCK) + 2 * half, np.float32))
     return out[: len(traces)]
@@ -111,7 +117,8 @@ def epochs(n_samples: int, rate_hz: float) -> list[slice]:
 def noise_variance(residual: np.ndarray, valid: np.ndarray, rate_hz: float) -> np.ndarray:
     """Return the background's variance at each sample. It follows the level of contraction."""
     step = samples(1.0, rate_hz)  # The envelope changes little in this time.
-    power, valid = envelope(residual, rate_hz, width_ms=2.0)[::step], valid[::step]
+    power = envelope(residual, rate_hz, width_ms=2.0)[::step]
+    valid = valid[::step]
     stretches = [epoch for epoch in epochs(len(power), rate_hz / step) if valid[epoch].any()]
     levels = np.array([median(power[epoch][valid[epoch]]) for epoch in stretches])
     if not levels.any():

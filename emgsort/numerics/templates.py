@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from emgsort.data.unit import Unit
+from emgsort.data.unit import Unit, with_discharges_of
 from emgsort.numerics.averaging import average
 from emgsort.numerics.compiled import for_kernels
 from emgsort.numerics.interpolation import model_of
@@ -34,7 +34,8 @@ KNOT_SPACING = 7, 20  # Discharges from one knot of a history to the next, for t
 KNOT_SD = 400.0  # ...and between those, this over the size in SD of the residual.
 STEADY_SD = 0.5  # A history that stays this close to the template, as a vector, is dropped.
 JUMP_S = 0.001  # Half the time that a jump of shape takes.
-MIN_DISCHARGES, MAX_DISCHARGES = 12, 150
+MIN_DISCHARGES = 12
+MAX_DISCHARGES = 150
 MIN_VARIABILITY = 0.002  # As a share of the template's own power.
 AMPLITUDE_SD_RANGE = (0.05, 0.2)
 
@@ -64,6 +65,14 @@ def reanchored(unit: Unit, shift_s: float, rate_hz: float) -> Unit:
     return replace(
         unit, template=template, anchor=before, times_s=unit.times_s + shift_s, history=None, history_times_s=None
     )
+
+
+def timed_as(unit: Unit, first_s: float, rate_hz: float) -> Unit:
+    """Return the same potentials, timed by the row of the template that puts the first discharge at `first_s`."""
+    shift = round((first_s - unit.times_s[0]) * rate_hz)
+    first = min(unit.anchor + shift, 0)
+    unit = reframed(unit, first, max(unit.anchor + shift + 1, len(unit.template)) - first)
+    return replace(unit, anchor=unit.anchor + shift, times_s=unit.times_s + shift / rate_hz)
 
 
 def refit(unit: Unit, residual: np.ndarray, rate_hz: float, *, nimble: bool = True) -> Unit:
@@ -96,7 +105,7 @@ def averaged(unit: Unit, residual: np.ndarray, rate_hz: float, *, subtracted: bo
     bounds_s = zip(np.append(-np.inf, jumps_s + JUMP_S), np.append(jumps_s - JUMP_S, np.inf), strict=True)
     knots_s = [_knots_within(part, *bounds) for part, bounds in zip(parts, bounds_s, strict=True)]
     whole = replace(
-        parts[0].with_discharges(*all_discharges(parts)),
+        with_discharges_of(parts[0], parts),
         template=np.average([part.template for part in parts], 0, [part.times_s.size for part in parts]).astype("f4"),
         history=np.concatenate([part.templates_at(times_s) for part, times_s in zip(parts, knots_s, strict=True)]),
         history_times_s=np.maximum.accumulate(np.concatenate(knots_s)),
@@ -113,7 +122,9 @@ def _knots_within(part: Unit, start_s: float, stop_s: float) -> np.ndarray:
 
 def _averaged(unit: Unit, residual: np.ndarray, rate_hz: float, subtracted: bool, nimble: bool) -> tuple[Unit, float]:
     """Return a unit whose shape does not jump, at full length, and the usual power of its misfit."""
-    reach, half, channels = samples(REACH_MS, rate_hz), samples(SMOOTH_MS, rate_hz) // 2, unit.template.shape[1]
+    reach = samples(REACH_MS, rate_hz)
+    half = samples(SMOOTH_MS, rate_hz) // 2
+    channels = unit.template.shape[1]
     # The clearer a MUAP is, the fewer discharges show its shape, and the faster a change can be followed.
     some = residual[:: len(residual) // 500 + 1]
     ratio = (float(np.vdot(some, some)) / some.size / (float(np.vdot(unit.template, unit.template)) + 1e-300)) ** 0.5
@@ -121,12 +132,14 @@ def _averaged(unit: Unit, residual: np.ndarray, rate_hz: float, subtracted: bool
     # A lasting change of size belongs in the template's history, not in the amplitudes.
     drifts = unit.times_s.size >= 2 * spacing
     usual = uniform_filter1d(unit.amplitudes.astype(float), spacing) if drifts else median(unit.amplitudes)
-    scales, least = for_kernels(usual / unit.amplitudes, float), 1e-12 * float(np.abs(unit.template).max()) ** 2
+    scales = for_kernels(usual / unit.amplitudes, float)
+    least = 1e-12 * float(np.abs(unit.template).max()) ** 2
     rows, knots_s, level = average(
         for_kernels(residual).ravel(), model_of(unit, rate_hz), subtracted, reach, half, scales, least, spacing
     )
     shapes = rows[:, : (2 * reach + 1) * channels].reshape(len(rows), -1, channels)
-    noise, changes = median(level), rows[1:] - rows[0]
+    noise = median(level)
+    changes = rows[1:] - rows[0]
     steady = not knots_s.size or (nimble and np.einsum("ij,ij->i", changes, changes).max() < STEADY_SD**2 * noise)
     history, times_s = (None, None) if steady else (shapes[1:], knots_s)
     sizes = unit.amplitudes / usual
@@ -137,7 +150,8 @@ def _averaged(unit: Unit, residual: np.ndarray, rate_hz: float, subtracted: bool
 def trimmed(unit: Unit, noise: float, rate_hz: float) -> Unit:
     """Cut off the tails that are lost in the noise, and anchor the unit where it is strongest."""
     power = np.square(unit.template).sum(axis=1)
-    anchor, before = int(envelope(unit.template, rate_hz, SMOOTH_MS).argmax()), power.cumsum(dtype=float)
+    anchor = int(envelope(unit.template, rate_hz, SMOOTH_MS).argmax())
+    before = power.cumsum(dtype=float)
     tail = min(1.5 * noise, 0.02 * before[-1])
     first = min(int(before.searchsorted(tail)), anchor - 4)
     stop = max(min(int(before.searchsorted(before[-1] - tail, "right")) + 1, len(power)), anchor + 5)
@@ -165,12 +179,14 @@ class Variability:
 
 def variability(unit: Unit, residual: np.ndarray, noise: np.ndarray, rate_hz: float) -> Variability:
     """Measure a unit's variability from the residual, given the noise variance at each sample."""
-    count, (length, channels) = unit.times_s.size, unit.template.shape
+    count = unit.times_s.size
+    (length, channels) = unit.template.shape
     # An average errs by the variability over its count. A template without discharges is known from many elsewhere.
     floor = (MIN_VARIABILITY + 0.05 / ((count or 9) + 1)) * envelope(unit.template, rate_hz, SMOOTH_MS)
     if count < MIN_DISCHARGES:
         return Variability(np.zeros((0, length, channels), dtype=np.float32), floor, 0.12)
-    some, level = slice(None, None, count // MAX_DISCHARGES + 1), noise_at(unit, noise, rate_hz)
+    some = slice(None, None, count // MAX_DISCHARGES + 1)
+    level = noise_at(unit, noise, rate_hz)
     rows = cut_rows(residual, unit.times_s[some] * rate_hz - unit.anchor, length)
     flat = for_kernels(unit.template).ravel()
     resizes, modes, power = take_apart(rows, flat, channels, samples(SMOOTH_MS, rate_hz) // 2, level)

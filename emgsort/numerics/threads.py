@@ -28,7 +28,8 @@ if hasattr(os, "register_at_fork"):
 
 def in_threads(function: Callable[[Item], Value], items: Iterable[Item], jobs: int) -> list[Value]:
     """Return the function's value for each item, in order. It gains where kernels or large arrays do the work."""
-    waiting, values = deque(enumerate(items)), dict[int, Value]()
+    waiting = deque(enumerate(items))
+    values = dict[int, Value]()
 
     def work() -> None:
         try:
@@ -56,7 +57,8 @@ def in_turns(steps: Sequence[Callable[[int], None]], count: int, jobs: int) -> N
 
     A block waits for its neighbours alone. So a step may read and write those, and any `jobs` gives one result.
     """
-    turns, latest = [], dict[int, Future[None]]()
+    turns = []
+    latest = dict[int, Future[None]]()
     for step in steps:
         for block in (*range(0, count, 2), *range(1, count, 2)):
             earlier = [latest[near] for near in range(block - 1, block + 2) if near in latest]
@@ -85,7 +87,8 @@ def running_ahead(tasks: Iterable[Callable[[], Value]], depth: int, jobs: int) -
 
     A task is drawn from `tasks` just after the value `depth` places before it was used, whatever `jobs` is.
     """
-    threads, under_way = ThreadPoolExecutor(jobs), deque[Callable[[], Value]]()
+    threads = ThreadPoolExecutor(jobs)
+    under_way = deque[Callable[[], Value]]()
     try:
         for number, task in enumerate(tasks):
             under_way.append(threads.submit(task).result if number and min(jobs, depth) > 1 else task)

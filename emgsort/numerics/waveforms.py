@@ -55,8 +55,10 @@ def _take_out(flat: np.ndarray, model: Model, sign: float, padded: np.ndarray) -
 
 @allocating
 def _isolate(flat: np.ndarray, model: Model, before: float, size: int, out: np.ndarray) -> None:
-    channels, start = model.channels, int(np.rint((model.anchor - before) * PHASES))
-    framed, margin = np.zeros((model.knots_s.size, out.shape[1]), np.float32), out.shape[1] // channels + 2 * PADDING
+    channels = model.channels
+    start = int(np.rint((model.anchor - before) * PHASES))
+    framed = np.zeros((model.knots_s.size, out.shape[1]), np.float32)
+    margin = out.shape[1] // channels + 2 * PADDING
     padded = np.zeros((1, model.shapes.shape[1] + 2 * margin * channels), np.float32)[0]
     for knot in range(len(framed)):
         for k in range(model.shapes.shape[1]):
@@ -141,7 +143,8 @@ def subtract(signal: Signal, units: Iterable[Unit]) -> np.ndarray:
 def reframe(waves: np.ndarray, first: int, length: int) -> np.ndarray:
     """Return `length` samples from `first` along the second-last axis, with zeros beyond the ends."""
     out = np.zeros((*waves.shape[:-2], length, waves.shape[-1]), dtype=np.float32)
-    start, stop = max(first, 0), min(first + length, waves.shape[-2])
+    start = max(first, 0)
+    stop = min(first + length, waves.shape[-2])
     if start < stop:
         out[..., start - first : stop - first, :] = waves[..., start:stop, :]
     return out
@@ -157,13 +160,15 @@ def _best_delay(fixed: np.ndarray, moving: np.ndarray, width: int, taps: np.ndar
     for place in range(PADDING, sums.size - PADDING):
         sums[place] = dot(fixed, moving, (place - PADDING + 1) * width - moving.size)
         highest = max(highest, sums[place])
-    best, height = PADDING * PHASES, -np.inf
+    best = PADDING * PHASES
+    height = -np.inf
     for place in range(PADDING, sums.size - PADDING):
         if max(sums[place], sums[place + 1]) >= highest / 2:  # A lower pair of samples cannot hide the peak.
             for phase in range(0, PHASES, PHASES // 8):
                 value = dot(sums, taps[phase], place + 1 - HALF_TAPS)
                 if value > height:
-                    best, height = place * PHASES + phase, value
+                    best = place * PHASES + phase
+                    height = value
     sums[0] = height
     return best
 
@@ -173,7 +178,8 @@ def align(fixed: np.ndarray, moving: np.ndarray) -> tuple[float, float]:
 
     The mismatch is ``|a - b|^2 / (|a|^2 + |b|^2)``: 0 for equal waveforms, 1 for unrelated ones.
     """
-    first, second = for_kernels(fixed).ravel(), for_kernels(moving).ravel()
+    first = for_kernels(fixed).ravel()
+    second = for_kernels(moving).ravel()
     sums = np.zeros(len(fixed) + len(moving) - 1 + 2 * PADDING, np.float32)
     delay = _best_delay(first, second, fixed.shape[1], TAPS, sums) / PHASES - PADDING + 1 - len(moving)
     energy = float(first @ first + second @ second)

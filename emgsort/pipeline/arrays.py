@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
-from emgsort.numerics.firing import locked_share
+from emgsort.model.identity.trains import SAME_POTENTIAL_S, lock
 from emgsort.numerics.templates import refit
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import subtract
@@ -19,7 +20,6 @@ from emgsort.pipeline.rounds import Outcome, run_plan
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
-MAX_LAG_S = 0.008  # Between the points by which two neighbourhoods time one potential.
 CLAIMED = 0.4  # A train is a repeat if better ones from elsewhere hold this share of its discharges.
 AT_HOME = 0.02  # What a unit's estimated accuracy gains in rank, if it is largest in the neighbourhood's core.
 
@@ -31,7 +31,7 @@ class _Find(NamedTuple):
 
     @property
     def rank(self) -> tuple[bool, float, float]:
-        accuracy = float(np.nan_to_num(self.unit.quality.get("estimated_accuracy", 0)))
+        accuracy = float(np.nan_to_num(self.unit.quality.get(ACCURACY, 0)))
         return self.unit.accepted, accuracy + AT_HOME * self.at_home, float(np.sum(self.unit.template**2))
 
 
@@ -42,13 +42,16 @@ def run_by_neighbourhood(
     context: Context,
     progress: Callable[[float], None],
     *,
-    sequel: bool = False,
+    is_continued: bool = False,
 ) -> Outcome:
     """Do what `run_plan` does. Channels that hold only noise are zero in the analysed signal."""
-    groups, width = neighbourhoods(raw, plan.method.contacts), raw.traces.shape[1]
+    groups = neighbourhoods(raw, plan.method.contacts)
+    width = raw.traces.shape[1]
     if len(groups) == 1 and groups[0][0].size == width:
-        return run_plan(plan, raw, muaps, context, progress, sequel=sequel)
-    shares, caller, threads = np.zeros(len(groups)), get_ident(), plan.threads(context.jobs)
+        return run_plan(plan, raw, muaps, context, progress, is_continued=is_continued)
+    shares = np.zeros(len(groups))
+    caller = get_ident()
+    threads = plan.threads(context.jobs)
     inner = [
         replace(context, rng=rng, jobs=-(-context.jobs // min(threads, len(groups))))
         for rng in context.rng.spawn(len(groups))
@@ -63,10 +66,16 @@ def run_by_neighbourhood(
         channels = groups[number][0]
         local = [replace(muap, values=muap.values[:, channels]) for muap in muaps]
         return run_plan(
-            plan, replace(raw, traces=raw.traces.take(channels, axis=1)), local, inner[number], advance, sequel=sequel
+            plan,
+            replace(raw, traces=raw.traces.take(channels, axis=1)),
+            local,
+            inner[number],
+            advance,
+            is_continued=is_continued,
         )
 
-    finds, whole = [], None
+    finds = []
+    whole = None
     for (channels, core), outcome in zip(groups, in_threads(run, range(len(groups)), threads), strict=True):
         home = np.isin(channels, core)
         whole = _gathered(whole or _blank(outcome, width), outcome, channels, home)
@@ -74,22 +83,20 @@ def run_by_neighbourhood(
     assert whole is not None
     units = [_widened(find, width) for find in _distinct(finds, plan.method.time_scale)]
     signal = replace(whole.signal, traces=whole.signal.traces * whole.signal.valid[:, None])
-    residual, rate_hz = subtract(signal, units), signal.rate_hz
+    residual = subtract(signal, units)
+    rate_hz = signal.rate_hz
     units = [refit(unit, residual, rate_hz) for unit in units]
-    return replace(whole, signal=signal, units=units)
+    unused = np.setdiff1d(np.arange(width), np.concatenate([core for _, core in groups]))
+    return replace(whole, signal=signal, units=units, passed_over=tuple(unused.tolist()))
 
 
 def _blank(outcome: Outcome, width: int) -> Outcome:
-    signal = replace(outcome.signal, traces=np.zeros((len(outcome.signal.traces), width), np.float32))
-    known = [replace(unit, template=np.zeros((len(unit.template), width), np.float32)) for unit in outcome.known]
-    return Outcome(signal, [], known)
+    return Outcome(replace(outcome.signal, traces=np.zeros((len(outcome.signal.traces), width), np.float32)), [])
 
 
 def _gathered(whole: Outcome, part: Outcome, channels: np.ndarray, home: np.ndarray) -> Outcome:
-    """Fill in a neighbourhood's core of the analysed signal, and of the known templates."""
+    """Fill in a neighbourhood's core of the analysed signal."""
     whole.signal.traces[:, channels[home]] = part.signal.traces[:, home]
-    for wide, narrow in zip(whole.known, part.known, strict=True):
-        wide.template[:, channels[home]] = narrow.template[:, home]
     signal = replace(whole.signal, valid=whole.signal.valid & part.signal.valid)
     return replace(whole, signal=signal, empty_because=part.empty_because or whole.empty_because)
 
@@ -99,7 +106,7 @@ def _distinct(finds: Sequence[_Find], time_scale: float) -> list[_Find]:
     kept: list[_Find] = []
     for find in sorted(finds, key=lambda find: find.rank, reverse=True):
         others = (other.unit for other in kept if other.channels is not find.channels)
-        claimed = sum(locked_share(other.times_s, find.unit.times_s, MAX_LAG_S * time_scale)[0] for other in others)
+        claimed = sum(lock(other.times_s, find.unit.times_s, SAME_POTENTIAL_S * time_scale).share for other in others)
         if claimed < CLAIMED and (find.at_home or find.unit.accepted):
             kept.append(find)
     return kept

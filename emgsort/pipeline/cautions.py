@@ -8,7 +8,8 @@ from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.pipeline.timeline import Timeline
 
 BLUNT = 0.006  # The share of a potential's power that lies in the upper band, below which it is no near fibre's.
-SLOW_HZ, SHARP_HZ = 60.0, (700.0, 2000.0)
+SLOW_HZ = 60.0
+SHARP_HZ = (700.0, 2000.0)
 FRAME_S = 0.04
 
 
@@ -39,7 +40,8 @@ def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Seq
     """Warn if no accepted MUAP is sharp or, without any, if no channel of the signal is."""
     shapes = [unit.muap.values[None] for unit in units if unit.accepted]
     if not shapes:
-        rows, size = timeline.excerpts()[:, columns], round(FRAME_S * timeline.rate_hz)
+        rows = timeline.excerpts()[:, columns]
+        size = round(FRAME_S * timeline.rate_hz)
         frames = rows[: len(rows) // size * size].reshape(len(rows) // size, size, len(columns))
         frames = frames[np.isfinite(frames).all(axis=(1, 2))]
         shapes = [frames[:, :, [i]] for i in range(len(columns)) if len(frames)]
@@ -54,10 +56,8 @@ def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Seq
 def _is_blunt(waves: np.ndarray, rate_hz: float) -> bool:
     """Judge some waveforms, (count, samples, channels), together."""
     tapered = (waves - waves.mean(axis=1, keepdims=True)) * np.hanning(waves.shape[1])[:, None]
-    power, frequencies_hz = (
-        np.square(np.abs(np.fft.rfft(tapered, axis=1))).sum(axis=(0, 2)),
-        np.fft.rfftfreq(waves.shape[1], 1 / rate_hz),
-    )
+    power = np.square(np.abs(np.fft.rfft(tapered, axis=1))).sum(axis=(0, 2))
+    frequencies_hz = np.fft.rfftfreq(waves.shape[1], 1 / rate_hz)
     sharp = power[(frequencies_hz > SHARP_HZ[0]) & (frequencies_hz < SHARP_HZ[1])].sum()
     return bool(sharp < BLUNT * power[frequencies_hz > SLOW_HZ].sum())
 

@@ -10,7 +10,7 @@ from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance, samples
-from emgsort.numerics.templates import REACH_MS, reframed, trimmed
+from emgsort.numerics.templates import REACH_MS, trimmed
 from emgsort.numerics.waveforms import cut
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import AdaptivePreprocessor
@@ -53,17 +53,18 @@ def _silenced(signal: Signal) -> Signal:
     return signal if signal.valid.all() else replace(signal, traces=signal.traces * signal.valid[:, None])
 
 
-def adapt(plan: Plan, signal: Signal, units: list[Unit], known: list[Unit]) -> tuple[Signal, list[Unit], list[Unit]]:
-    """Let preprocessors learn from the residual, and condition the units and the known waveforms anew."""
+def adapt(plan: Plan, signal: Signal, units: list[Unit]) -> tuple[Signal, list[Unit]]:
+    """Let preprocessors learn from the residual, and condition the units anew. Their anchors may move."""
     for _, preprocessor in plan.stages["preprocessors"]:
         if isinstance(preprocessor, AdaptivePreprocessor):
-            signal, both = preprocessor.adapt(signal, units + known)
-            signal, units, known = _silenced(signal), both[: len(units)], both[len(units) :]
-    reach = samples(REACH_MS, signal.rate_hz)
-    return signal, units, [reframed(unit, unit.anchor - reach, 2 * reach + 1) for unit in known]
+            signal, units = preprocessor.adapt(signal, units)
+            signal = _silenced(signal)
+    return signal, units
 
 
 def as_templates(known: Sequence[Unit], signal: Signal) -> list[Unit]:
     """Return those known waveforms that could be found in the signal, without their faint tails."""
+    if not known:
+        return []
     noise = median(noise_variance(signal.traces, signal.valid, signal.rate_hz)[::100])
     return [trimmed(unit, noise, signal.rate_hz) for unit in known if np.sum(unit.template**2) > FAINT_SD**2 * noise]

@@ -25,7 +25,8 @@ def channel_faults(traces: np.ndarray, excerpts: np.ndarray) -> dict[int, str]:
     rest = [i for i in range(traces.shape[1]) if i not in faults]
     others = {i: f"holds {kind}, not EMG" for i in rest if (kind := _other_signal(excerpts[:, i]))}
     if len(others) < len(rest):
-        faults, rest = faults | others, [i for i in rest if i not in others]
+        faults = faults | others
+        rest = [i for i in rest if i not in others]
     # A copy or a sum of other channels has no noise of its own, which would make all noise look too low.
     rows = traces[:: len(traces) // 20_000 + 1, rest]
     rows = rows[np.isfinite(rows).all(axis=1)]
@@ -39,10 +40,12 @@ def channel_faults(traces: np.ndarray, excerpts: np.ndarray) -> dict[int, str]:
 
 def _other_signal(values: np.ndarray) -> str:
     steps = np.diff(values)
-    values, steps = values[np.isfinite(values)], steps[np.isfinite(steps)]
+    values = values[np.isfinite(values)]
+    steps = steps[np.isfinite(steps)]
     if not steps.any():
         return ""
-    moving, heights = steps != 0, np.abs(values - median(values[:: values.size // 20_000 + 1]))
+    moving = steps != 0
+    heights = np.abs(values - median(values[:: values.size // 20_000 + 1]))
     # A MUAP passes through all heights below its peak, and takes several samples to do so.
     top, between = (np.count_nonzero(heights > share * heights.max()) for share in (0.8, 0.2))
     if between < 1.25 * top or (moving.mean() < 0.1 and np.sum(moving[1:] & moving[:-1]) < 0.1 * moving.sum()):
@@ -82,7 +85,8 @@ def neighbourhoods(raw: Signal, most: int) -> list[tuple[np.ndarray, np.ndarray]
     live = every[shared] if shared.any() else every
     if live.size <= most:
         return [(live, live)]
-    affinity, groups = _affinity(slopes[live], samples(BIN_MS, min(raw.rate_hz, 10_000))), []
+    affinity = _affinity(slopes[live], samples(BIN_MS, min(raw.rate_hz, 10_000)))
+    groups = []
     for core in _cores(affinity, np.arange(live.size), math.ceil(live.size / max(int(CORE * most), 1))):
         pull = np.sort(affinity[core], axis=0)[-2:].mean(axis=0)
         pull[core] = np.inf
@@ -114,6 +118,7 @@ def _cores(affinity: np.ndarray, members: np.ndarray, count: int) -> list[np.nda
         return [members]
     weights = affinity[np.ix_(members, members)] ** 3 + 1e-7
     along = np.linalg.eigh(np.diag(weights.sum(axis=1)) - weights)[1][:, 1]
-    ordered, half = members[np.argsort(along * np.sign(np.sum(along**3)), kind="stable")], count // 2
+    ordered = members[np.argsort(along * np.sign(np.sum(along**3)), kind="stable")]
+    half = count // 2
     first, second = np.split(ordered, [round(members.size * half / count)])
     return _cores(affinity, first, half) + _cores(affinity, second, count - half)

@@ -10,10 +10,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emgsort.data.result import Decomposition
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline import cautions
 from emgsort.pipeline.contacts import channel_faults
-from emgsort.pipeline.muaps import known_muaps
+from emgsort.pipeline.muaps import known_units
 from emgsort.pipeline.pieces import run_pieces
 from emgsort.pipeline.provenance import describe_input, request, versions
 from emgsort.pipeline.selection import channels_by_index, select
@@ -30,7 +31,7 @@ logger = logging.getLogger(__name__)
 
 def decompose(
     source: object,
-    method: str | Method = "auto",
+    method: str | Method = DEFAULT_METHOD,
     *,
     sampling_rate: float | None = None,
     channels: Sequence[str | int] | str | None = None,
@@ -87,16 +88,18 @@ def decompose(
     faults = channel_faults(timeline.sample(), timeline.excerpts())
     usable = [i for i in range(len(selection.emg[0])) if i not in faults]
     kept = [selection.emg[0][i] for i in usable or [0]]
-    tracks = Tracks(plan.method.time_scale, {} if units_from is None else known_muaps(units_from, kept))
+    tracks = Tracks(plan.method.time_scale, [] if units_from is None else known_units(units_from, kept))
     # The matrices are small: BLAS threads only slow them, and would make sums depend on the core count.
     with threadpool_limits(1):
         findings, empty_because = run_pieces(plan, timeline, usable, tracks, context, progress or (lambda share: None))
     fragments = tracks.drop_fragments()
     findings.leave_unassigned(fragments)
-    units, left_out = tracks.motor_units(timeline), findings.left_out()
+    units = tracks.motor_units(timeline)
+    left_out = findings.left_out()
 
     dropped = [f"Channel {selection.emg[0][i].name} {fault}, and was left out." for i, fault in faults.items()]
-    quiet, views = [kept[i].name for i in sorted(findings.passed_over)], findings.views()
+    quiet = [kept[i].name for i in sorted(findings.passed_over)]
+    views = findings.views()
     warnings = [
         *recording.warnings,
         *dropped,
@@ -119,6 +122,9 @@ def decompose(
     asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
     if operator is not None:
         asked["operator"] = getattr(operator, "__name__", type(operator).__name__)
+    run = {"input": describe_input(recording) | reading, **asked, "seed": int(seed), "versions": versions(plan)}
+    if plan.method.judge:
+        run["judge"] = plan.method.judge
     return Decomposition(
         units=units,
         channel_names=[channel.name for channel in kept],
@@ -132,7 +138,7 @@ def decompose(
         explained=findings.explained(),
         unassigned=findings.unassigned(),
         warnings=warnings,
-        run={"input": describe_input(recording) | reading, **asked, "seed": int(seed), "versions": versions(plan)},
+        run=run,
         emg=partial(channels_by_index, recording, indices),
         views=views,
     )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from emgsort.data.quality import SIZE_SD
 from emgsort.data.result import Span
 from emgsort.data.signal import Signal, runs
 from emgsort.data.unit import Unit
@@ -24,7 +25,9 @@ class Findings:
     """Gathers these, piece by piece. Its times are those of the joined signal."""
 
     def __init__(self, timeline: Timeline, time_scale: float) -> None:
-        self._timeline, self._time_scale, self._rate_hz = timeline, time_scale, timeline.rate_hz
+        self._timeline = timeline
+        self._time_scale = time_scale
+        self._rate_hz = timeline.rate_hz
         self._energies: list[np.ndarray] = []  # Of the signal and of the residual, by channel.
         self._unassigned_s: list[np.ndarray] = []
         self._left_out_s: list[np.ndarray] = []
@@ -36,14 +39,14 @@ class Findings:
         self.passed_over: set[int] = set()  # The channels of which a piece with units made no use.
 
     def add(self, piece: Piece, raw: Signal, outcome: Outcome) -> None:
-        signal, residual = outcome.signal, subtract(outcome.signal, outcome.units)
+        signal = outcome.signal
+        residual = subtract(outcome.signal, outcome.units)
         self._rate_hz = signal.rate_hz
         first, stop = (round((time_s - piece.start_s) * signal.rate_hz) for time_s in (piece.from_s, piece.to_s))
         both = np.stack([(signal.traces * signal.valid[:, None])[first:stop], residual[first:stop]])
         self._energies.append(np.einsum("knc,knc->kc", both, both, dtype=float))
         if outcome.units:
-            energies = self._energies[-1][0]
-            self.passed_over |= set(np.flatnonzero(energies < 1e-10 * energies.max()).tolist())
+            self.passed_over.update(outcome.passed_over)
         times_s = _unassigned_times(signal, residual, self._time_scale)
         self._unassigned_s.append(times_s[piece.owns(times_s)] + piece.start_s)
         self._left_out_s.append((runs(~signal.valid[first:stop]) + first) / signal.rate_hz + piece.start_s)
@@ -56,7 +59,8 @@ class Findings:
         accepted = [unit for unit in outcome.units if unit.accepted]
         times_s = np.arange(piece.from_s + CHANGE_S / 2, piece.to_s, CHANGE_S)
         self._changes.append(np.column_stack([times_s, _shape_changes(accepted, times_s - piece.start_s)]))
-        jerks_s = _jerks_s(outcome.units)
+        jerks_s = np.unique([jerk_s for unit in outcome.units for jerk_s in unit.jerks_s])
+        jerks_s = jerks_s[np.diff(jerks_s, prepend=-np.inf) > CHANGE_S]  # Each neighbourhood gives its own time.
         self._jerks_s += (jerks_s[piece.owns(jerks_s)] + piece.start_s).tolist()
 
         start_s, count = _busiest(accepted, signal.duration_s)
@@ -69,9 +73,7 @@ class Findings:
 
     def leave_unassigned(self, units: Sequence[Unit]) -> None:
         """Take back units that the result does not keep. Only those that are known to be small leave no trace."""
-        self._unassigned_s += [
-            unit.times_s for unit in units if not unit.quality.get("size_sd", np.nan) < CLEAR_SIZE_SD
-        ]
+        self._unassigned_s += [unit.times_s for unit in units if not unit.quality.get(SIZE_SD, np.nan) < CLEAR_SIZE_SD]
 
     def explained(self) -> float:
         total, left = np.sum(self._energies, axis=(0, 2))
@@ -92,7 +94,8 @@ class Findings:
         times_s, ranges = (np.concatenate(parts) for parts in zip(*self._overview, strict=True))
         views = {"overview": (times_s, ranges), **self._close_ups}
         on_clock = {name: self._on_clock(times_s, rows[:, :, channel]) for name, (times_s, rows) in views.items()}
-        changes, jerks = self._on_clock(*np.concatenate(self._changes).T), self._on_clock(np.array(self._jerks_s))
+        changes = self._on_clock(*np.concatenate(self._changes).T)
+        jerks = self._on_clock(np.array(self._jerks_s))
         return {"channel": np.array(channel), **on_clock, "changes": changes, "jerks": jerks}
 
     def _on_clock(self, times_s: np.ndarray, *columns: np.ndarray) -> np.ndarray:
@@ -118,15 +121,9 @@ def _shape_changes(units: Sequence[Unit], times_s: np.ndarray) -> np.ndarray:
         before, after = (unit.templates_at(times_s + side * CHANGE_S / 2) for side in (-1, 1))
         step, size = (np.square(waves).sum(axis=(1, 2)) ** 0.5 for waves in (after - before, (after + before) / 2))
         firing = (times_s > unit.times_s[0]) & (times_s < unit.times_s[-1])
-        sums, counts = sums + firing * step / (size + 1e-30), counts + firing
+        sums = sums + firing * step / (size + 1e-30)
+        counts = counts + firing
     return np.where(counts, sums / np.maximum(counts, 1), np.nan)
-
-
-def _jerks_s(units: Sequence[Unit]) -> np.ndarray:
-    """Return when a unit's shape jumps together with another's, or just as several trains end or begin."""
-    jumps_s, counts = np.unique([jump_s for unit in units for jump_s in unit.jumps_s], return_counts=True)
-    ends_s = np.array([unit.times_s[[0, -1]] for unit in units]).ravel()
-    return jumps_s[(counts > 1) | (np.sum(np.abs(jumps_s[:, None] - ends_s) < CHANGE_S, axis=1) > 3)]
 
 
 def _busiest(units: Sequence[Unit], duration_s: float) -> tuple[float, int]:

@@ -7,6 +7,7 @@ from typing import Any
 
 from emgsort.data.recording import Channel, Recording
 from emgsort.data.result import Decomposition
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options
 from emgsort.pipeline.selection import select
@@ -54,7 +55,7 @@ def check_groups(groups: Groups, options: Mapping[str, Any]) -> None:
 
 def decompose_group(source: object, groups: Groups, name: str, **options: Any) -> Decomposition:
     """Decompose one group, once all are found to be sound. The others' EMG is not carried along."""
-    _, reader_options = plan_and_reader_options(options.get("method", "auto"), options.get("settings"))
+    _, reader_options = plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
     recording = to_recording(source, options.get("sampling_rate"), options.get("reader"), reader_options)
     taken = _names_of_all(recording, groups, options.get("force"))
     options["channels"] = groups[name]

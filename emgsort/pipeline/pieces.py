@@ -11,7 +11,7 @@ from emgsort.pipeline.arrays import run_by_neighbourhood
 from emgsort.pipeline.findings import Findings
 from emgsort.pipeline.rounds import Outcome
 from emgsort.pipeline.timeline import Piece, Timeline, to_signal
-from emgsort.pipeline.tracks import Track, Tracks
+from emgsort.pipeline.tracks import Tracks
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
@@ -29,36 +29,40 @@ def run_pieces(
     progress: Callable[[float], None],
 ) -> tuple[Findings, str]:
     """Add each piece's units to `tracks`. Return all else that was found, and why a piece was empty, if one was."""
-    findings, pieces, empty_because = Findings(timeline, plan.method.time_scale), timeline.pieces(), ""
+    findings = Findings(timeline, plan.method.time_scale)
+    pieces = timeline.pieces()
     values = (pieces[0].stop - pieces[0].first) * max(len(columns), 1)
     depth = min(max(VALUES_AHEAD // values, 1), AHEAD) if plan.method.side_by_side else 1
 
-    def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, list[Track], Outcome]]:
-        traces, sought, own = timeline.read(piece.first, piece.stop, columns or [0]), tracks.sought(), context
-        own = replace(own, clock=lambda times_s: timeline.locate(times_s * plan.method.time_scale + piece.start_s)[1])
-        muaps, alone = [track.latest for track in sought], depth == 1 or number == 0
-        sequel = number > 0 and plan.method.side_by_side and plan.method.closing_rounds > 0
-        if not alone:
+    def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, Outcome]]:
+        traces = timeline.read(piece.first, piece.stop, columns or [0])
+        muaps = [track.latest for track in tracks.sought()]
+        own = replace(
+            context, clock=lambda times_s: timeline.locate(times_s * plan.method.time_scale + piece.start_s)[1]
+        )
+        is_alone = depth == 1 or number == 0
+        if not is_alone:
             jobs = -(-context.jobs // min(plan.threads(context.jobs), depth, len(pieces) - 1))
             own = replace(own, rng=context.rng.spawn(1)[0], jobs=jobs)
 
         def advance(share: float) -> None:
-            if alone:
+            if is_alone:
                 progress((number + share) / len(pieces))
 
-        def run() -> tuple[Signal, list[Track], Outcome]:
+        def run() -> tuple[Signal, Outcome]:
             raw = to_signal(traces, timeline.rate_hz)
             if columns and raw.valid.any():
-                return raw, sought, run_by_neighbourhood(plan, raw, muaps, own, advance, sequel=sequel)
-            return raw, [], Outcome(raw, [], [], NO_SIGNAL)
+                return raw, run_by_neighbourhood(plan, raw, muaps, own, advance, is_continued=number > 0)
+            return raw, Outcome(raw, [], NO_SIGNAL)
 
         return run
 
+    empty_because = ""
     outcomes = running_ahead(starmap(task, enumerate(pieces)), depth, plan.threads(context.jobs))
     with closing(outcomes):
-        for number, (raw, sought, outcome) in enumerate(outcomes):
+        for number, (raw, outcome) in enumerate(outcomes):
             if outcome.empty_because != NO_SIGNAL:
-                tracks.extend(pieces[number], raw, sought, outcome, context.jobs)
+                tracks.extend(pieces[number], raw, outcome, context.jobs)
                 empty_because = outcome.empty_because or empty_because
             empty_because = empty_because or outcome.empty_because
             findings.add(pieces[number], raw, outcome)

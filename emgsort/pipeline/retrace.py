@@ -11,11 +11,12 @@ from itertools import accumulate
 
 import numpy as np
 
-from emgsort.analysis.discharges import read_window, spread_rows
+from emgsort.analysis.discharges import read_window
 from emgsort.data.pauses import part_of, placed
 from emgsort.data.recording import Channel, Recording
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
+from emgsort.model.muap import spread_rows
 from emgsort.pipeline.selection import channels_by_index
 
 SHIFTS = (0, 1, -1, 2, -2, 3, -3)  # Rows of a text's header may have been taken for samples, or the reverse.
@@ -42,7 +43,8 @@ def retraced(recording: Recording, result: Decomposition, same_files: bool) -> l
 
 def _places(recording: Recording, result: Decomposition) -> list[list[int]]:
     """Return the channels that bear the result's names, and then those at its indices."""
-    names, indices = [channel.name for channel in recording.channels], result.run["input"]["channel_indices"]
+    names = [channel.name for channel in recording.channels]
+    indices = result.run["input"]["channel_indices"]
     wanted = list(result.channel_names)
     named = [i for i, name in enumerate(names) if name in wanted]
     places = [indices] if max(indices) < len(names) else []
@@ -75,7 +77,8 @@ def _in_order(segments: list[list[Channel]], result: Decomposition) -> list[list
         return segments
     misfit = np.zeros((len(result.channel_names), names.size))
     for unit in result.units if len(set(names)) < names.size else ():
-        rows, muap = spread_rows(unit.times_s.size, AVERAGED), unit.muap
+        rows = spread_rows(unit.times_s.size, AVERAGED)
+        muap = unit.muap
         windows = []
         for segment, time_s in zip(unit.segments[rows], unit.times_s[rows], strict=True):
             first = round((time_s - segments[segment][0].t_start_s) * muap.rate_hz) - muap.anchor

@@ -32,7 +32,8 @@ def read(
     options : mapping, optional
         That reader's parameters.
     """
-    path, rate_hz = Path(path), _rate_hz(sampling_rate)
+    path = Path(path)
+    rate_hz = _rate_hz(sampling_rate)
     name = reader or _choose_reader(path)
     stage = installed().build("reader", name, options or {})
     try:

@@ -87,10 +87,12 @@ class Timeline:
 
     def pieces(self) -> list[Piece]:
         length = self._samples(min(max(PIECE_VALUES / (self.rate_hz * len(self.channels[0])), MIN_PIECE_S), PIECE_S))
-        count, margin = max(math.ceil(self.n_samples / length - 0.5), 1), self._samples(MARGIN_S)
+        count = max(math.ceil(self.n_samples / length - 0.5), 1)
+        margin = self._samples(MARGIN_S)
         pieces = []
         for left, right in pairwise(self.n_samples * number // count for number in range(count + 1)):
-            first, stop = max(left - margin, 0), min(right + margin, self.n_samples)
+            first = max(left - margin, 0)
+            stop = min(right + margin, self.n_samples)
             pieces.append(Piece(first, stop, first / self.rate_hz, left / self.rate_hz, right / self.rate_hz))
         return pieces
 
@@ -98,8 +100,10 @@ class Timeline:
         """Return some rows and columns of the joined traces, with NaN between the segments."""
         traces = np.full((stop - first, len(columns)), np.nan)
         for index in np.flatnonzero((self._offsets < stop) & (self._offsets + self._lengths > first)):
-            span, offset = self.spans[index], int(self._offsets[index])
-            low, high = max(first, offset), min(stop, offset + int(self._lengths[index]))
+            span = self.spans[index]
+            offset = int(self._offsets[index])
+            low = max(first, offset)
+            high = min(stop, offset + int(self._lengths[index]))
             shift = self._samples(span.start_s - self.extents[span.segment].start_s) - offset
             for target, column in zip(traces[low - first : high - first].T, columns, strict=True):
                 target[:] = self.channels[span.segment][column].values(low + shift, high + shift)
@@ -107,7 +111,8 @@ class Timeline:
 
     def sample(self) -> np.ndarray:
         """Return rows from all over the joined traces."""
-        step, columns = self.n_samples // SAMPLE_ROWS + 1, range(len(self.channels[0]))
+        step = self.n_samples // SAMPLE_ROWS + 1
+        columns = range(len(self.channels[0]))
         block = step * max(PIECE_VALUES // 8 // (step * len(columns)), 1)
         firsts = range(0, self.n_samples, block)
         return np.concatenate([self.read(at, min(at + block, self.n_samples), columns)[::step].copy() for at in firsts])
@@ -131,11 +136,14 @@ class Timeline:
 
     def left_out(self, stretches_s: np.ndarray, rate_hz: float) -> list[Span]:
         """Return the parts of the segments within stretches of the joined signal that were found at some rate."""
-        found, offsets_s = [], self._offsets / self.rate_hz
+        found = []
+        offsets_s = self._offsets / self.rate_hz
         for first_s, last_s in stretches_s:
             for index in range(*np.searchsorted(offsets_s, [first_s, last_s], side="right") - [1, 0]):
-                span, shift_s = self.spans[index], self.spans[index].start_s - offsets_s[index]
-                start_s, stop_s = max(first_s + shift_s, span.start_s), min(last_s + shift_s, span.stop_s)
+                span = self.spans[index]
+                shift_s = self.spans[index].start_s - offsets_s[index]
+                start_s = max(first_s + shift_s, span.start_s)
+                stop_s = min(last_s + shift_s, span.stop_s)
                 at_edge = start_s == span.start_s or stop_s == span.stop_s  # Resampling widens the gaps a little.
                 if stop_s - start_s > at_edge * 2 / rate_hz:
                     found.append(Span(span.segment, round(float(start_s), 7), round(float(stop_s), 7)))
@@ -150,7 +158,8 @@ def to_signal(traces: np.ndarray, rate_hz: float) -> Signal:
         return Signal(traces=np.zeros_like(traces), rate_hz=rate_hz, valid=valid)
     traces = traces - np.median(traces[np.flatnonzero(valid)[:: np.count_nonzero(valid) // 10_000 + 1]], axis=0)
     if not valid.all():
-        known, missing = np.flatnonzero(valid), np.flatnonzero(~valid)
+        known = np.flatnonzero(valid)
+        missing = np.flatnonzero(~valid)
         for column in traces.T:
             column[missing] = np.interp(missing, known, column[known])
     return Signal(traces=traces, rate_hz=rate_hz, valid=valid)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup
 
-from emgsort.analysis.discharges import example_rows, is_seen, main_channel, rows_between, spread_rows
+from emgsort.analysis.discharges import example_rows, is_seen, main_channel, rows_between
 from emgsort.data.change import example_key
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
+from emgsort.model.muap import spread_rows
 from emgsort.report import svg
 from emgsort.report.layout import AXIS_HEIGHT, LEFT, PALETTE, RIGHT, WIDTH, PageClock, colour, with_unit
 

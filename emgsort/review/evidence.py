@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from emgsort.analysis.discharges import main_channel, rows_between, spread_rows
+from emgsort.analysis.discharges import main_channel, rows_between
 from emgsort.analysis.muaps import muap_figures
 from emgsort.analysis.trains import PAUSE_S
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing.units import CORE_S, time_scale
+from emgsort.model.muap import spread_rows
 from emgsort.numerics.firing import lags
 from emgsort.numerics.waveforms import align, cut
 from emgsort.report.layout import PALETTE

@@ -17,7 +17,8 @@ from emgsort.analysis.discharges import (
     subtract_muaps,
 )
 from emgsort.data.result import Decomposition, MotorUnit, Span
-from emgsort.editing.queue import expected_times_s
+from emgsort.editing.units import time_scale
+from emgsort.model.firing import rhythm_of
 from emgsort.numerics.waveforms import align
 from emgsort.pipeline.timeline import to_signal
 from emgsort.report.layout import colour
@@ -138,6 +139,7 @@ def raster(result: Decomposition, view: Span, chosen: Sequence[MotorUnit], most:
         others.sort(key=lambda unit: align(chosen[0].analysed.values, unit.analysed.values)[1])
     for unit in [*chosen, *sorted(others[: max(most - len(chosen), 0)], key=lambda unit: unit.id)]:
         times_s = unit.times_s[rows_between(unit, view.segment, view.start_s - RHYTHM_S, view.stop_s + RHYTHM_S)]
-        expected_s = expected_times_s(times_s).round(4).tolist() if unit.accepted else []
+        due_s = rhythm_of(times_s / time_scale(result)).missed_times_s() * time_scale(result)
+        expected_s = due_s.round(4).tolist() if unit.accepted else []
         trains.append({"unit": unit.id, "colour": colour(unit), "times_s": times_s.tolist(), "expected_s": expected_s})
     return trains

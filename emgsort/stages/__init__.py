@@ -21,6 +21,7 @@ from emgsort.stages.protocols import (
     Reader,
     Refiner,
     Resolver,
+    Run,
     Segmenter,
 )
 
@@ -43,6 +44,7 @@ __all__ = [
     "Recording",
     "Refiner",
     "Resolver",
+    "Run",
     "Segmenter",
     "Signal",
     "Span",

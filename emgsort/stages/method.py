@@ -1,9 +1,11 @@
 """A method is data: the names of its stages, their parameters, and how often they run."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+from emgsort.data.unit import Unit
 from emgsort.stages.parameters import parameter
+from emgsort.stages.protocols import Run
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,11 @@ class Method:
     The preprocessors run first. Each of `rounds` then segments, classifies, resolves and runs the
     `refiners`, until one changes little. Each of `closing_rounds` segments, resolves and runs the
     `closing_refiners`, until one keeps the number of units, so that the discharges fit the final set.
+    A `schedule` takes the place of that order. It gets the `Run` and the known units that were found in the
+    signal, and returns the final units.
+
+    `judge` names the refiner that gives units their figures, which the editor runs again on edited trains.
+    Without one, the editor asks the default method's.
 
     `time_scale` is how long potentials and intervals are beside those of human muscle. Stages see
     the signal stretched to the human scale, so this one number scales all their times and frequencies.
@@ -29,8 +36,7 @@ class Method:
     best view of each unit is kept. Channels that hold only noise are then passed over too.
 
     With `side_by_side`, neighbourhoods and the pieces of a long recording are worked on at the same time,
-    as long as every stage is a built-in one. A piece then starts from the units of the third before it, and
-    goes straight to a closing round, with the classifier. It is searched in full only if that changes much.
+    as long as every stage is a built-in one. A piece then starts from the units of the third before it.
     """
 
     summary: str
@@ -45,3 +51,5 @@ class Method:
     time_scale: float = parameter(1.0, "Durations, beside human muscle's.", minimum=0.05, maximum=10)
     contacts: int = parameter(0, "The most channels that are decomposed together; 0 for all.", minimum=0, maximum=128)
     side_by_side: bool = False
+    schedule: Callable[[Run, list[Unit]], list[Unit]] | None = None
+    judge: str | None = None

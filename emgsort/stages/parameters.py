@@ -77,7 +77,9 @@ def _checked(declared: Field[Any], label: str, value: object) -> object:
 
 
 def _number(metadata: Mapping[str, Any], label: str, value: object, whole: bool) -> float:
-    low, high, unit = metadata.get("minimum"), metadata.get("maximum"), metadata.get("unit", "")
+    low = metadata.get("minimum")
+    high = metadata.get("maximum")
+    unit = metadata.get("unit", "")
     try:
         number = to_number(str(value))
     except ValueError:

@@ -88,7 +88,8 @@ def _changed(method: Method, changes: Mapping[str, object]) -> Method:
     numbers = {key: changes.get(key, getattr(method, key)) for key in NUMBERS}
     updates = check_parameters(Method, "method", numbers)
     for role in ROLES.keys() & changes.keys():
-        value, before = changes[role], getattr(method, role)
+        value = changes[role]
+        before = getattr(method, role)
         known = {step.name: step for step in ([before] if isinstance(before, Step) else before)}
         names = [str(name).strip() for name in (value if isinstance(value, list | tuple) else str(value).split(","))]
         steps = tuple(known.get(name, Step(name)) for name in names if name)

@@ -100,6 +100,26 @@ class Refiner(Protocol):
         """Return better units: refitted, merged, split, dropped, completed or judged."""
 
 
+class Run(Protocol):
+    """A method's stages at work on one signal, for its `schedule` to call. Finding nothing gives no units."""
+
+    rounds: int
+    closing_rounds: int
+    is_continued: bool  # Whether the known units were found just before this signal, in the same recording.
+
+    def resolved(self, units: list[Unit], *, search: bool, closing: bool = False) -> list[Unit]:
+        """Run the segmenter, the classifier if `search`, and the resolver."""
+
+    def refined(self, units: list[Unit], *, closing: bool = False) -> list[Unit]:
+        """Run the refiners, or the closing ones. This ends a round."""
+
+    def adapted(self, units: list[Unit]) -> list[Unit]:
+        """Let the preprocessors learn from the residual. Only the units that this returns fit the signal now."""
+
+    def residual_energy(self, units: list[Unit]) -> float:
+        """Return the sum of squares of what the units leave."""
+
+
 class Exporter(Protocol):
     @property
     def suffix(self) -> str:

@@ -34,13 +34,15 @@ class Stream:
     def __init__(self, result: Decomposition) -> None:
         if not result.accepted_units:
             raise InputError("The result has no accepted unit to follow. Decompose a stretch in which units fire.")
-        self._units, self._rate_hz = result.units, result.rate_hz
+        self._units = result.units
+        self._rate_hz = result.rate_hz
         self._blas = ThreadpoolController()  # Its threads would only spin, as the matrices are small.
         with self._blas.limit(limits=1):
             self._filter, self._follower = calibrate(result)
         self._time_scale = float(result.run["method"]["time_scale"])
         self._last = np.full(len(result.channel_names), np.nan)
-        self._received, self._finished = 0, False
+        self._received = 0
+        self._finished = False
 
     @property
     def final_s(self) -> float:
@@ -67,7 +69,8 @@ class Stream:
     def _checked(self, chunk: np.ndarray) -> np.ndarray:
         if self._finished:
             raise InputError("This stream is finished. Make a new one for more signal.")
-        traces, count = np.asarray(chunk), self._last.size
+        traces = np.asarray(chunk)
+        count = self._last.size
         traces = traces[:, None] if traces.ndim == 1 and count == 1 else traces
         if traces.dtype.kind not in "iuf" or traces.shape[1:] != (count,):
             raise InputError(

@@ -7,6 +7,7 @@ import numpy as np
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.waveforms import cut
@@ -24,7 +25,8 @@ ADAPTATIONS = 2
 
 def calibrate(result: Decomposition) -> tuple[LiveFilter, Follower]:
     """Return a filter that does what the method's preprocessors did, and a follower of the result's units."""
-    plan, span = _live_plan(result), _stretch(result)
+    plan = _live_plan(result)
+    span = _stretch(result)
     first, stop = (
         round((time_s - result.segments[span.segment].start_s) * result.rate_hz)
         for time_s in (span.start_s, span.stop_s)
@@ -35,7 +37,8 @@ def calibrate(result: Decomposition) -> tuple[LiveFilter, Follower]:
     rate_hz = raw.rate_hz * time_scale / step
     valid = raw.valid[::step]
     signal = Signal(traces=LiveFilter(taps, step).whole(raw.traces) * valid[:, None], rate_hz=rate_hz, valid=valid)
-    reach, units = samples(REACH_MS, rate_hz), []
+    reach = samples(REACH_MS, rate_hz)
+    units = []
     for unit in result.units:
         muap = LiveFilter(taps, step).whole(unit.muap.values)
         template = cut(muap, np.array([unit.muap.anchor / step - reach]), 2 * reach + 1)[0]
@@ -44,7 +47,7 @@ def calibrate(result: Decomposition) -> tuple[LiveFilter, Follower]:
 
 
 def _live_plan(result: Decomposition) -> Plan:
-    """Return the result's own preprocessors and resolver if that can follow a stream, else those of `auto`."""
+    """Return the result's own preprocessors and resolver if that can follow a stream, else the default's."""
     method = result.run["method"]
     settings: dict[str, object] = {"method.time_scale": method["time_scale"]}
     [resolver] = method["resolver"]
@@ -53,7 +56,7 @@ def _live_plan(result: Decomposition) -> Plan:
             f"method.{role}": [step["name"] for step in method[role]] for role in ("preprocessors", "resolver")
         }
         settings |= {step["name"]: step["parameters"] for step in (*method["preprocessors"], resolver)}
-    return make_plan("auto", settings, installed())
+    return make_plan(DEFAULT_METHOD, settings, installed())
 
 
 def _stretch(result: Decomposition) -> Span:
@@ -74,7 +77,7 @@ def _inside(unit: MotorUnit, span: Span) -> np.ndarray:
 def _in_stretch(template: Unit, unit: MotorUnit, span: Span, time_scale: float) -> Unit:
     keep = _inside(unit, span)
     times_s = (unit.times_s[keep] - span.start_s) / time_scale
-    return template.with_discharges(times_s, unit.amplitudes[keep], np.nan_to_num(unit.probabilities[keep], nan=0.9))
+    return template.with_discharges(times_s, unit.amplitudes[keep], unit.probabilities[keep])
 
 
 def _taps(plan: Plan, raw: Signal, units: Sequence[MotorUnit], span: Span) -> tuple[np.ndarray, int]:
@@ -82,10 +85,13 @@ def _taps(plan: Plan, raw: Signal, units: Sequence[MotorUnit], span: Span) -> tu
     size = float(np.std(raw.traces))
     impulses = [Waveform(values=row[None], anchor=0, rate_hz=raw.rate_hz) for row in size * np.eye(raw.traces.shape[1])]
     signal, waves = preprocess(plan, raw, [*impulses, *(unit.muap for unit in units)])
-    time_scale, responses = plan.method.time_scale, waves[: len(impulses)]
+    time_scale = plan.method.time_scale
+    responses = waves[: len(impulses)]
     found = [_in_stretch(*pair, span, time_scale) for pair in zip(waves[len(impulses) :], units, strict=True)]
     for _ in range(ADAPTATIONS):
-        signal, found, responses = adapt(plan, signal, found, responses)
+        signal, both = adapt(plan, signal, found + responses)
+        found = both[: len(found)]
+        responses = both[len(found) :]
     ratio = raw.rate_hz * time_scale / signal.rate_hz
     half = samples(HALF_FILTER_MS * time_scale, raw.rate_hz)
     places = np.arange(-half, half + 1) / ratio

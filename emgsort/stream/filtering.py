@@ -10,7 +10,8 @@ class LiveFilter:
     """Filters with `taps`, (n_taps, n_outputs, n_inputs) around the middle one, and keeps every `step`-th sample."""
 
     def __init__(self, taps: np.ndarray, step: int) -> None:
-        self._length, self._step = len(taps), step
+        self._length = len(taps)
+        self._step = step
         self._size = next_fast_len(len(taps) + BLOCK * step, real=True)
         self._response = rfft(taps, self._size, axis=0)
         self._pending = np.zeros((len(taps) // 2, taps.shape[2]))

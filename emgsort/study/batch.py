@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from emgsort.data.text import write_csv
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options, thread_count
 from emgsort.pipeline.groups import Groups, check_groups
@@ -60,7 +61,7 @@ def run_study(
     """
     # What is wrong here would fail every input alike, so it is refused once.
     inspect.signature(decompose).bind(None, **options)
-    plan_and_reader_options(options.get("method", "auto"), options.get("settings"))
+    plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
     if groups is not None:
         check_groups(groups, options)
     choices = {name: {"channels": channels} for name, channels in (groups or {}).items()} or {"": {}}

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from emgsort.data.result import Decomposition
+from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options
 from emgsort.pipeline.groups import Groups, decompose_group
@@ -83,7 +84,7 @@ def _result(task: Task) -> tuple[Decomposition, str]:
 
 def _difference(result: Decomposition, path: Path, options: Mapping[str, Any]) -> str:
     """Say how a stored run differs from the one that is asked for now, if it does."""
-    plan, reader_options = plan_and_reader_options(options.get("method", "auto"), options.get("settings"))
+    plan, reader_options = plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
     asked = request(plan, **{name: options.get(name) for name in CHOICES}) | {"seed": options.get("seed", 0)}
     reading = {name: options.get(name) for name in ("sampling_rate", "reader")}
     run, recording = result.run, read(path, options=reader_options, **reading)

@@ -2,8 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from emgsort.analysis.discharges import blank_unit, empty_muap, example_rows, examples
+from emgsort.analysis.discharges import blank_unit, example_rows, examples
 from emgsort.data.recording import Channel
+from emgsort.model.muap import empty_muap
 
 RATE_HZ = 10_000
 

@@ -11,6 +11,7 @@ import argparse
 import json
 import logging
 import pickle
+import runpy
 from pathlib import Path
 from unittest import mock
 
@@ -24,10 +25,12 @@ from emgsort.analysis.comparison import paired
 from emgsort.numerics.firing import commonest_lag
 from emgsort.simulate import Scenario, simulate
 from emgsort.study.benchmark import folder_cases
-from emgsort_plugins.auto import fitted
-from emgsort_plugins.auto.calibrate import Calibrate
-from emgsort_plugins.auto.evidence import REASONS, Evidence, Scene
-from emgsort_plugins.auto.judge import Judge
+from emgsort_plugins.auto.verdict import fitted
+from emgsort_plugins.auto.verdict.calibrate import Calibrate
+from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
+from emgsort_plugins.auto.verdict.judge import Judge
+
+mean_inputs = runpy.run_path(str(Path(__file__).parents[1] / "support" / "verdict_inputs.py"))["mean_inputs"]
 
 UNSCORED = 0.4  # The weight of a unit whose reference is itself unsure.
 LATER_S = 0.031
@@ -190,7 +193,7 @@ def main():
     if checking:
         report("Left out", discharge_rows(checking), unit_rows(checking))
     if arguments.write:
-        fitted.PATH.write_text(json.dumps(models, indent=1) + "\n")
+        fitted.PATH.write_text(json.dumps(models | {"inputs": mean_inputs()}, indent=1) + "\n")
 
 
 if __name__ == "__main__":

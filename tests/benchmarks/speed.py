@@ -121,10 +121,11 @@ def machine(folder, scratch):
     """Set the search's correlations, and a second thread, beside what matrix products reach."""
     from threadpoolctl import threadpool_limits
 
+    from emgsort.model.fit.dictionary import dictionaries
     from emgsort.numerics.templates import Variability
     from emgsort.numerics.threads import in_threads
     from emgsort.stages import Unit
-    from emgsort_plugins.auto.beam import banks, correlation, state
+    from emgsort_plugins.auto.beam import correlation, state, templates
 
     matrix, rng = np.ones((400, 400), np.float32), np.random.default_rng(0)
     with threadpool_limits(1):
@@ -136,8 +137,9 @@ def machine(folder, scratch):
     for channels in (1, 16):
         units = [Unit(template=rng.normal(size=(80, channels)).astype(np.float32), anchor=40) for _ in range(20)]
         spreads = [Variability(np.zeros((0, 80, channels)), np.zeros(80), 0.1)] * len(units)
-        bank = banks.Banks(units, spreads, np.zeros(1), state.Rules(channels, 5, 120, 100, 20, 6, 6.0))[0]
-        room, changed = state.correlation_room(bank, bank.overlap.shape[2]), np.ones(len(units), bool)
+        [dictionary] = dictionaries(units, spreads, [None] * len(units), np.zeros(1))
+        bank = templates.TemplatesOverTime(units, dictionary, np.zeros(1), 240)[0]
+        room, changed = state.correlation_workspace(bank, bank.overlap.shape[2]), np.ones(len(units), bool)
         time_s = min(timed(correlation.fill_overlaps, bank, changed, 240, *room) for _ in range(200))
         rate = room[0].size * np.diff(bank.spans).sum(axis=(1, 2)) @ np.arange(len(units), 0, -1) / time_s
         print(f"Correlations on {channels} channels: {rate / 1e9:.0f} billion, {rate * one_s / count:.0%} of that")

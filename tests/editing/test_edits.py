@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 
 import emgsort
 from emgsort import analysis
-from emgsort.editing.fitting import best_rows
-from emgsort.editing.following import RATIOS, SPREAD, likeliest_train
-from emgsort.editing.rhythm import log_density
+from emgsort.editing.following import STEADY, likeliest_train
+from emgsort.editing.moment import best_rows
+from emgsort.model.firing import log_density
 
 ARRAYS = ("times_s", "segments", "amplitudes", "probabilities")
 
@@ -86,7 +86,7 @@ def test_the_joint_fit_agrees_with_trying_everything(seed, count):
     def misfit(rows):
         return np.sum((target - sum(shape[row] for shape, row in zip(shapes, rows, strict=True))) ** 2)
 
-    assert best_rows(shapes, target) == list(min(product(range(5), repeat=count), key=misfit))
+    assert best_rows(shapes, target)[0].tolist() == list(min(product(range(5), repeat=count), key=misfit))
 
 
 def test_a_lost_unit_is_made_from_one_waveform_and_found_by_the_resolver(result, open_with):
@@ -217,10 +217,10 @@ def test_following_a_rhythm_fills_a_train_but_for_what_a_person_removed(result, 
 @given(st.integers(0, 1000))
 def test_the_likeliest_train_agrees_with_trying_everything(seed):
     rng = np.random.default_rng(seed)
-    times_s, odds, table = np.sort(rng.uniform(0, 0.5, 7)), rng.normal(1, 2, 7), log_density(RATIOS, SPREAD)
+    times_s, odds = np.sort(rng.uniform(0, 0.5, 7)), rng.normal(1, 2, 7)
 
     def score(rows):
-        return odds[list(rows)].sum() + table[(np.diff(times_s[list(rows)]) / (0.1 * RATIOS[1])).astype(int)].sum()
+        return odds[list(rows)].sum() + log_density(STEADY, np.diff(times_s[list(rows)]) / 0.1, 0.1).sum()
 
     best = max(score(rows) for count in range(1, 8) for rows in combinations(range(7), count))
     assert score(likeliest_train(times_s, odds, np.full((1, 7), 0.1))) == pytest.approx(best)

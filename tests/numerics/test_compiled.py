@@ -53,7 +53,8 @@ def test_with_no_writable_folder_kernels_still_run_and_the_remedy_is_named(run, 
 def test_no_kernel_reads_out_of_bounds():
     """Run the kernels' tests as plain Python, where numpy checks every index."""
     files = [Path(__file__).with_name(f"test_{name}.py") for name in ("signal_twins", "templates", "waveforms")]
-    files.append(Path(__file__).parents[1] / "plugins" / "auto" / "test_tracking.py")
+    files.append(Path(__file__).parents[1] / "plugins" / "auto" / "test_division.py")
+    files += [Path(__file__).parents[1] / "model" / f"test_{name}.py" for name in ("fit", "rhythm")]
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", *files]
     process = subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, capture_output=True, text=True)
     assert process.returncode == 0, process.stdout

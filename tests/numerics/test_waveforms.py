@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from emgsort.model.fit.dictionary import slope
 from emgsort.numerics.waveforms import align, cut, isolated, paste, take_out
 from emgsort.stages import Unit
-from emgsort_plugins.auto.shapes import slope
 
 
 def pulse(samples, centre):

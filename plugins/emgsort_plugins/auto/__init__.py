@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from emgsort.stages import Classifier, Method, Preprocessor, Refiner, Resolver, Segmenter, Step, hookimpl
+from emgsort_plugins.auto.schedule import schedule
 
 AUTO = Method(
     summary="The default: finds the units, resolves overlaps, and gives a verdict on each unit.",
@@ -16,6 +17,8 @@ AUTO = Method(
     closing_rounds=2,
     contacts=16,
     side_by_side=True,
+    schedule=schedule,
+    judge="judge",
 )
 
 _NO_RHYTHM = {"regularity": False}
@@ -35,7 +38,7 @@ def emgsort_methods() -> dict[str, Method]:
 
 @hookimpl
 def emgsort_preprocessors() -> dict[str, type[Preprocessor]]:
-    from emgsort_plugins.auto import disturbances, mains, saturation, whiten
+    from emgsort_plugins.auto.conditioning import disturbances, mains, saturation, whiten
 
     return {
         "disturbances": disturbances.Disturbances,
@@ -68,7 +71,8 @@ def emgsort_resolvers() -> dict[str, type[Resolver]]:
 
 @hookimpl
 def emgsort_refiners() -> dict[str, type[Refiner]]:
-    from emgsort_plugins.auto import calibrate, judge, prune, regroup
+    from emgsort_plugins.auto import prune, regroup
+    from emgsort_plugins.auto.verdict import calibrate, judge
 
     return {
         "prune": prune.Prune,

@@ -4,12 +4,13 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from emgsort.model.identity.trains import SAME_POTENTIAL_S, lock
 from emgsort.numerics.compiled import kernel
-from emgsort.numerics.firing import locked_share
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
 from emgsort.numerics.templates import averaged
@@ -29,10 +30,13 @@ FEW_PENALTY = 3.0  # ...if they are this much closer.
 MAX_SPREAD = 0.3  # The mismatch to its neighbours up to which a snippet counts as repeating.
 NEAR_CHANNELS = 4
 MASK = 3.0  # The power, over the noise, at which a sample counts half.
-LOCK_S = 0.008
 MISFIT = 0.2  # The least share of the local power that a peak must leave unexplained.
 
-Cluster = tuple[float, float, np.ndarray]  # Its rank, its spread and its peaks.
+
+class Cluster(NamedTuple):
+    rank: float  # The lowest is proposed first.
+    spread: float  # The mismatch among its snippets.
+    peaks: np.ndarray
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,19 +47,20 @@ class Density:
     proposals: int = parameter(12, "The most new units in one round, for each few channels.", minimum=1, maximum=100)
 
     def classify(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
-        residual, half = subtract(signal, units), samples(HALF_SNIPPET_MS, signal.rate_hz)
-        noise, channels = noise_variance(residual, signal.valid, signal.rate_hz), residual.shape[1]
+        residual = subtract(signal, units)
+        half = samples(HALF_SNIPPET_MS, signal.rate_hz)
+        noise = noise_variance(residual, signal.valid, signal.rate_hz)
+        channels = residual.shape[1]
         # More channels have more peaks by chance.
         heights = np.where(activity.mask(noise.size), (self.threshold_sd**2 + 2 * math.log(channels)) * noise, np.inf)
-        taper, whole, left = (
-            tukey(2 * half + 1, 0.6).astype(np.float32),
-            by_channel(np.asarray(signal.traces, np.float32)),
-            by_channel(residual),
-        )
-        rngs, jobs = context.rng.spawn(channels), context.jobs if channels == 1 else 1
+        taper = tukey(2 * half + 1, 0.6).astype(np.float32)
+        traces = by_channel(np.asarray(signal.traces, np.float32))
+        left = by_channel(residual)
+        rngs = context.rng.spawn(channels)
+        jobs = context.jobs if channels == 1 else 1
 
         def clusters_on(channel: int) -> Iterator[Cluster]:
-            peaks, near = _local(_peaks(whole[channel], left[channel], heights, signal.rate_hz), residual, channel)
+            peaks, near = _local(_peaks(traces[channel], left[channel], heights, signal.rate_hz), residual, channel)
             if peaks.size > (most := int(MAX_SNIPPETS / channels**0.25)):
                 peaks = np.sort(rngs[channel].choice(peaks, most, replace=False))
             if peaks.size <= FEW_NEIGHBOURS:
@@ -68,7 +73,7 @@ class Density:
 
         streams = in_threads(clusters_on, range(channels), context.jobs)
         found: list[Unit] = []
-        for _, spread, peaks in heapq.merge(*streams, key=lambda cluster: cluster[0]):
+        for _, spread, peaks in heapq.merge(*streams, key=lambda cluster: cluster.rank):
             unit = Unit(template=np.zeros((1, channels), np.float32), anchor=0).with_discharges(peaks / signal.rate_hz)
             if any(_follows(unit, other) for other in (*found, *units)):
                 continue
@@ -83,14 +88,15 @@ class Density:
         return [*units, *(unit for unit in fitted if size_sd(unit, noise, signal.rate_hz) > FAINT_SD)]
 
 
-def _peaks(whole: np.ndarray, left: np.ndarray, heights: np.ndarray, rate_hz: float) -> np.ndarray:
+def _peaks(trace: np.ndarray, left: np.ndarray, heights: np.ndarray, rate_hz: float) -> np.ndarray:
     """Return where one channel of the residual peaks, in fractional samples."""
     power = left**2
     peaks = peaks_of(power * (power >= heights), samples(1.5, rate_hz))
     # Under a much larger potential, a peak is more likely that one's misfit than a unit.
-    before, after = (envelope(trace[:, None], rate_hz, width_ms=3.0)[peaks] for trace in (whole, left))
+    before, after = (envelope(one[:, None], rate_hz, width_ms=3.0)[peaks] for one in (trace, left))
     peaks = peaks[after > MISFIT * before]
-    offsets, around = np.linspace(-0.5, 0.5, 9), np.arange(-HALF_TAPS, HALF_TAPS + 1)
+    offsets = np.linspace(-0.5, 0.5, 9)
+    around = np.arange(-HALF_TAPS, HALF_TAPS + 1)
     taps = cut(np.eye(around.size), HALF_TAPS + offsets, 1)[:, 0]
     return peaks + offsets[np.argmax(np.abs(left.take(peaks[:, None] + around, mode="clip") @ taps.T), axis=1)]
 
@@ -117,7 +123,8 @@ def _masked(snippets: np.ndarray, noise: np.ndarray, rate_hz: float) -> np.ndarr
 def _closest(products: np.ndarray, own: np.ndarray, energy: np.ndarray, out: np.ndarray) -> None:
     """Put each snippet's least mismatches, in order, into `out`, which starts high. `own` is those rows' energy."""
     for i in range(len(products)):
-        row, least = products[i], out[i]
+        row = products[i]
+        least = out[i]
         for j in range(row.size):
             row[j] = np.float32(1) - np.float32(2) * row[j] / (own[i] + energy[j])
         limit = least[-1]
@@ -142,7 +149,8 @@ def _nearest(rows: np.ndarray, jobs: int) -> np.ndarray:
 
 def _clusters(rows: np.ndarray, peaks: np.ndarray, closest: np.ndarray) -> Iterator[Cluster]:
     """Yield each dense place, the tightest first."""
-    energy, count = np.einsum("ij,ij->i", rows, rows), closest.shape[1] - 1
+    energy = np.einsum("ij,ij->i", rows, rows)
+    count = closest.shape[1] - 1
 
     def mismatches(wave: np.ndarray) -> np.ndarray:
         return 1 - 2 * (rows @ wave) / (energy + wave @ wave)
@@ -164,9 +172,9 @@ def _clusters(rows: np.ndarray, peaks: np.ndarray, closest: np.ndarray) -> Itera
         members = to_centre < spread[seed]
         members[nearest] = True
         taken |= members | (to_centre < 2 * spread[seed])
-        yield float(rank[seed]), float(spread[seed]), peaks[members]
+        yield Cluster(float(rank[seed]), float(spread[seed]), peaks[members])
 
 
 def _follows(unit: Unit, other: Unit) -> bool:
     """Tell whether a proposal is another unit again, or a part of its potential, or its misfit."""
-    return locked_share(other.times_s, unit.times_s, LOCK_S)[0] > 0.5
+    return lock(other.times_s, unit.times_s, SAME_POTENTIAL_S).holds

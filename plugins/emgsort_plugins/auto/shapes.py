@@ -1,18 +1,16 @@
 """Waveforms of single discharges, and tapers."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from emgsort.numerics.templates import noise_at
-from emgsort.numerics.waveforms import cut, cut_rows
+from emgsort.numerics.waveforms import cut_rows
 from emgsort.stages import Signal, Unit
 
 FAINT_SD = 2.0  # A smaller template is the average of potentials that are alike by chance.
-
-
-def slope(waves: np.ndarray) -> np.ndarray:
-    """Return the derivative per sample of a band-limited (n_samples, n_channels) waveform."""
-    before, after = cut(waves, np.array([-0.125, 0.125]), len(waves))
-    return (after - before) * 4
+CLEAR_SD = 10.0  # A few discharges of a larger one show its shape.
+CORE = 0.05  # A template is strong where it has this share of its peak power.
 
 
 def tukey(size: int, share: float) -> np.ndarray:
@@ -42,12 +40,23 @@ def sizes_sd(unit: Unit, noise: np.ndarray, rate_hz: float) -> np.ndarray:
     return np.sqrt(_template_energies(unit) / noise.take((unit.times_s * rate_hz).astype(int), mode="clip"))
 
 
-def core_energies(unit: Unit, signal: Signal, residual: np.ndarray) -> list[np.ndarray]:
-    """Return each discharge's energy, and the residual's and the signal's where the template is strong."""
+class Energies(NamedTuple):
+    """For each discharge: its own energy, and that of the residual and of the signal where its template is strong."""
+
+    own: np.ndarray
+    residual: np.ndarray
+    signal: np.ndarray
+
+
+def core_energies(unit: Unit, signal: Signal, residual: np.ndarray) -> Energies:
     power = unit.template**2
-    rows, columns = (sums > 0.05 * sums.max() for sums in (power.sum(axis=1), power.sum(axis=0)))
-    first, stop = int(rows.argmax()), rows.size - int(rows[::-1].argmax())
-    starts, core = unit.times_s * signal.rate_hz - unit.anchor + first, np.outer(rows[first:stop], columns).ravel()
-    under = (cut_rows(traces, starts, stop - first)[:, : core.size] for traces in (residual, signal.traces))
-    own = _template_energies(unit) * unit.amplitudes**2
-    return [own + 1e-30, *((np.square(waves) @ core.astype(np.float32)).astype(float) + 1e-30 for waves in under)]
+    rows, columns = (sums > CORE * sums.max() for sums in (power.sum(axis=1), power.sum(axis=0)))
+    first = int(rows.argmax())
+    stop = rows.size - int(rows[::-1].argmax())
+    starts = unit.times_s * signal.rate_hz - unit.anchor + first
+    core = np.outer(rows[first:stop], columns).ravel().astype(np.float32)
+
+    def under(traces: np.ndarray) -> np.ndarray:
+        return (np.square(cut_rows(traces, starts, stop - first)[:, : core.size]) @ core).astype(float) + 1e-30
+
+    return Energies(_template_energies(unit) * unit.amplitudes**2 + 1e-30, under(residual), under(signal.traces))

@@ -7,9 +7,10 @@ import numpy as np
 
 from emgsort.numerics.waveforms import align, cut
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
-from emgsort_plugins.common.trains import crowding, joined
+from emgsort_plugins.common.trains import joined
 
 CLOSE_S = 0.03  # One neuron seldom fires twice within this; two do so by chance.
+FAR_S = 0.4  # Pairs up to this far apart show what chance gives.
 CHANCE_SHARE = 0.4  # Of the close pairs that chance gives, as many as a few wrong detections explain.
 ENOUGH_PAIRS = 3.0  # If chance gives fewer, the firing tells little and the shapes must agree better.
 SAME_S = 0.003
@@ -36,12 +37,17 @@ class TrackMerge:
         """Return the mismatch and the delay in samples of two tracks that may be one."""
         if not shorter.times_s.size:
             return None
-        close, chance = crowding(longer.times_s, shorter.times_s, CLOSE_S, from_s=-1e-9)
+        close = _pairs_within(longer, shorter, CLOSE_S)
+        chance = (_pairs_within(longer, shorter, FAR_S) - close) * CLOSE_S / (FAR_S - CLOSE_S)
         if close > CHANCE_SHARE * chance:
             return None
         when_s = shorter.times_s[[shorter.times_s.size // 2]]
         delay, mismatch = align(_prototype(longer, when_s), shorter.template)
         return (mismatch, delay) if mismatch < self.mismatch * (1 if chance >= ENOUGH_PAIRS else 1 / 3) else None
+
+
+def _pairs_within(first: Unit, second: Unit, reach_s: float) -> int:
+    return int(np.diff(first.times_s.searchsorted([second.times_s - reach_s, second.times_s + reach_s]), axis=0).sum())
 
 
 def _prototype(unit: Unit, when_s: np.ndarray) -> np.ndarray:

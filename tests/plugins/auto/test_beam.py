@@ -4,19 +4,22 @@ import os
 import subprocess
 import sys
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logit
 
+from emgsort.model.fit.dictionary import dictionaries
 from emgsort.numerics.templates import Variability
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.auto.beam import Beam, banks, correlation, likelihood, prior, state
+from emgsort_plugins.auto.beam import Beam, correlation, prior, state
+from emgsort_plugins.auto.beam import templates as layout
 
 RATE_HZ = 10_000.0
-RULES = state.Rules(2, 5, 24, 100, 20, 6, 6.0)
 
 
 def templates(channels, rng):
@@ -74,6 +77,15 @@ def test_twin_templates_share_the_probability():
     assert np.median(np.concatenate([twin.probabilities for twin in first])) == pytest.approx(0.5, abs=0.05)
 
 
+def test_the_odds_of_shape_owe_nothing_to_rhythm():
+    """Of twin templates, the one that has the train wins by rhythm alone."""
+    signal, units = planted(channels=3)
+    activity = Activity(intervals=np.array([[0, len(signal.traces)]]), noise_sd=np.ones(3))
+    twin = Unit(template=units[0].template, anchor=30)
+    owner = Beam(width=20).resolve(signal, activity, [twin, *units], Context(rng=np.random.default_rng(0)))[1]
+    assert np.median(logit(owner.probabilities) - owner.shape_odds) > 2
+
+
 def test_no_kernel_reads_out_of_bounds_at_the_ends_of_a_signal():
     """Run the kernels as plain Python, where numpy checks every index."""
     code = (
@@ -87,19 +99,25 @@ def test_no_kernel_reads_out_of_bounds_at_the_ends_of_a_signal():
     assert int(run.stdout) >= 10
 
 
+def laid_out(units, times_s):
+    """Return the search's templates at some times, for windows of 48 ticks."""
+    still = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
+    [dictionary] = dictionaries(units, still, [None] * len(units), np.zeros(1))
+    return layout.TemplatesOverTime(units, dictionary, np.array(times_s), 48)
+
+
 def test_correlations_and_overlaps_match_numpy(monkeypatch):
-    monkeypatch.setattr(banks, "FAINT", 1e-9)
+    monkeypatch.setattr(layout, "FAINT", 1e-9)
     rng = np.random.default_rng(0)
-    rules = RULES
     units = [Unit(template=template[i:], anchor=30 - i) for i, template in enumerate(templates(2, rng))]
-    spreads = [Variability(np.zeros((0, *unit.template.shape)), np.zeros(len(unit.template)), 0.1) for unit in units]
-    bank = banks.Banks(units, spreads, np.zeros(1), rules)[0]
-    window = state.new_window(bank, rules)
+    laid = laid_out(units, [0.0])[0]
+    window = state.new_window(laid, 48, 1)
     traces = np.zeros((300, 2), np.float32)
     paste(traces, np.array([106.0 - 30]), units[0].template[None])
-    trains = state.Trains(*[None] * 4, traces.ravel(), None, None)
-    correlation.load_surroundings(trains, bank, window, 400, rules)
-    correlation.correlate(bank, window, 2)
+    residual = SimpleNamespace(values=traces.ravel(), channels=2)
+    search = SimpleNamespace(scorer=SimpleNamespace(residual=residual), templates=laid, window=window)
+    correlation.load_surroundings(search, 400)
+    correlation.correlate(search, 2)
     expected = []
     for tick in range(400, 448):
         placed = np.zeros_like(traces)
@@ -107,37 +125,30 @@ def test_correlations_and_overlaps_match_numpy(monkeypatch):
         expected.append(np.sum(placed * traces))
     tolerance = 0.01 * np.abs(expected).max()
     np.testing.assert_allclose(window.correlation[2, :48], expected, atol=tolerance)
-    np.testing.assert_allclose(bank.overlap[0, 2, 24:72], expected, atol=tolerance)
+    np.testing.assert_allclose(laid.overlap[0, 2, 24:72], expected, atol=tolerance)
 
 
 @pytest.mark.parametrize("drifting", [(), (1,), (0, 2), (0, 1, 2)], ids=str)
-def test_the_overlaps_that_a_later_bank_keeps_are_those_it_would_compute(drifting):
+def test_the_overlaps_that_later_templates_keep_are_those_they_would_compute(drifting):
     units = [Unit(template=template, anchor=30) for template in templates(2, np.random.default_rng(0))]
     for k in drifting:
         history = np.array([units[k].template, np.roll(units[k].template, 1, axis=1)])
         units[k] = replace(units[k], history=history, history_times_s=np.array([0.0, 1.0]))
-    spreads = [Variability(np.zeros((0, 61, 2)), np.zeros(61), 0.1)] * 3
-    kept, fresh = (banks.Banks(units, spreads, np.array(times_s), RULES) for times_s in ([0.0, 1.0], [1.0, 0.0]))
-    found, expected = (bank.overlap[:, :, : 4 * RULES.half_window_ticks + 1] for bank in (kept[1], fresh[0]))
+    kept = laid_out(units, [0.0, 1.0])
+    found, expected = (laid.overlap[:, :, :97] for laid in (kept[1], laid_out(units, [1.0, 0.0])[0]))
     np.testing.assert_allclose(found, expected, atol=0.01 * expected.max())
     assert np.allclose(kept[0].overlap, kept[1].overlap) == (not drifting)
-
-
-@given(st.integers(1, 8), st.integers(0, 99))
-def test_solve_matches_numpy(size, seed):
-    rng = np.random.default_rng(seed)
-    factor, right = rng.normal(size=(size, size + 2)), rng.normal(size=size)
-    system = np.zeros((9, 10))
-    system[:size, :size], system[:size, -1] = factor @ factor.T, right
-    assert likelihood.solve(system, size) == pytest.approx(np.linalg.slogdet(factor @ factor.T)[1])
-    np.testing.assert_allclose(system[:size, -1], np.linalg.solve(factor @ factor.T, right), rtol=1e-6)
 
 
 @given(st.sets(st.integers(32, 260), max_size=6), st.integers(33, 259))
 def test_neighbours_are_the_nearest_discharges_within_reach(slots, own):
     slots, ticks = np.array(sorted(slots - {own}), int), np.full(300, state.EMPTY, np.int32)
     ticks[slots] = 100 * slots + 7
-    firing = state.Firing(None, None, None, 1, reach_ticks=30_000)
+    search = SimpleNamespace(
+        trains=SimpleNamespace(tick=[ticks]),
+        prior=SimpleNamespace(reach_ticks=30_000),
+        settings=state.Settings(100, 20, 6, 6.0),
+    )
     expected = [100 * own - 3_000_000, *ticks[slots], 100 * own + 3_000_000]
     place = np.searchsorted(slots, own)
-    assert prior.neighbours(ticks, 100 * own, firing, RULES) == tuple(expected[place : place + 2])
+    assert prior.neighbours(search, 0, 100 * own) == tuple(expected[place : place + 2])

@@ -3,10 +3,10 @@ import pytest
 
 from emgsort.numerics.waveforms import paste
 from emgsort.stages import Context, Signal, Unit
-from emgsort_plugins.auto.calibrate import Calibrate
-from emgsort_plugins.auto.judge import Judge
 from emgsort_plugins.auto.prune import Prune
 from emgsort_plugins.auto.regroup import Regroup
+from emgsort_plugins.auto.verdict.calibrate import Calibrate
+from emgsort_plugins.auto.verdict.judge import Judge
 
 X = np.arange(-20, 21)[:, None]
 SHAPES = [(30 * np.exp(-((X / 5) ** 2)) * np.cos(0.7 * X + phase)).astype(np.float32) for phase in (0, 2)]

@@ -8,7 +8,7 @@ import emgsort
 from emgsort.report import render
 from emgsort.simulate import Scenario, simulate
 from emgsort.stages import Signal
-from emgsort_plugins.auto.disturbances import Disturbances
+from emgsort_plugins.auto.conditioning.disturbances import Disturbances
 
 TIMES_S = np.arange(80_000) / 10_000
 NOISE = np.random.default_rng(5).normal(size=80_000)

@@ -1,20 +1,60 @@
-"""The firing prior: how likely a discharge is, given the unit's discharges before and after it."""
+"""The model's rhythms as tables, from which a kernel reads how likely a discharge is between two others.
+
+log prior = log chance + log f(before) + log f(after) - log f(before + after)
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from emgsort.model.firing import FURTHEST_PERIODS, rhythm_of
+from emgsort.model.firing.intervals import USUAL_INTERVAL_S
+from emgsort.model.fit import log_chance
+from emgsort.model.fit.dictionary import FINE
 from emgsort.numerics.compiled import inner
 from emgsort.numerics.lanes import WIDE, first_reaching, highest, load
-from emgsort_plugins.auto.beam.state import EMPTY, Firing, Pool, Rules, Window
+from emgsort.stages import Signal, Unit
+from emgsort_plugins.auto.beam.state import EMPTY, Prior, Search
+
+RATIO_STEP = 0.02
+RATIOS = np.arange(RATIO_STEP / 2, FURTHEST_PERIODS, RATIO_STEP)  # Of an interval to the period.
+STEP_S = 0.1
+REACH_S = 0.6  # Neighbours further away than this say nothing.
+FAR = 100  # A unit without a neighbour has one so many reaches away.
+MIN_DISCHARGES = 9  # A shorter train is too uncertain a guide to the next discharge.
+
+
+def make_prior(units: Sequence[Unit], signal: Signal, padding: int, regularity: bool) -> Prior:
+    tick_hz = FINE * signal.rate_hz
+    padding_s = padding / signal.rate_hz
+    steps_s = np.arange(-padding_s, signal.duration_s + padding_s + 1, STEP_S)
+    log_density = np.zeros((len(units), RATIOS.size))
+    periods_s = np.full((len(units), steps_s.size), USUAL_INTERVAL_S)
+    for k, unit in enumerate(units):
+        if regularity and unit.times_s.size >= MIN_DISCHARGES:
+            rhythm = rhythm_of(unit.times_s)
+            periods_s[k] = rhythm.periods_at(steps_s)
+            log_density[k] = rhythm.log_density(RATIOS)
+    return Prior(
+        log_density=log_density,
+        ratios_per_tick=1 / (periods_s * tick_hz * RATIO_STEP),
+        log_chance=log_chance(periods_s, signal.rate_hz),
+        step_ticks=round(STEP_S * tick_hz),
+        reach_ticks=round(REACH_S * tick_hz),
+    )
 
 
 @inner
-def neighbours(ticks: np.ndarray, centre: int, firing: Firing, rules: Rules) -> tuple[int, int]:
-    """Return a unit's last discharge before a window and its first one after, given its slots.
+def neighbours(search: Search, unit: int, centre: int) -> tuple[int, int]:
+    """Return a unit's last discharge before a window and its first one after.
 
     The window is empty, and so are `WIDE` slots at each end of the signal.
     """
-    slot, reach = centre // rules.refractory_ticks, firing.reach_ticks // rules.refractory_ticks
-    before, after = centre - 100 * firing.reach_ticks, centre + 100 * firing.reach_ticks
+    ticks = search.trains.tick[unit]
+    slot = centre // search.settings.refractory_ticks
+    reach = search.prior.reach_ticks // search.settings.refractory_ticks
+    before = centre - FAR * search.prior.reach_ticks
+    after = centre + FAR * search.prior.reach_ticks
     for first in range(slot - WIDE, max(slot - WIDE - reach, -1), -WIDE):
         latest = highest(load(ticks, first, WIDE))
         if latest != EMPTY:
@@ -29,27 +69,39 @@ def neighbours(ticks: np.ndarray, centre: int, firing: Firing, rules: Rules) -> 
 
 
 @inner
-def log_insertion(firing: Firing, unit: int, before: int, tick: int, after: int) -> float:
-    """Return the log prior ratio of a renewal train with a discharge at `tick` to one without."""
-    step, density = tick // firing.step_ticks, firing.log_density[unit]
-    scale = firing.ratios_per_tick[unit, step]
-    last = min(int(firing.reach_ticks * scale), density.size - 1)
-    split = density[min(int((tick - before) * scale), last)] + density[min(int((after - tick) * scale), last)]
-    return split - density[min(int((after - before) * scale), last)] + firing.log_chance[unit, step]
+def chance_odds(prior: Prior, unit: int, tick: int) -> float:
+    return prior.log_chance[unit, tick // prior.step_ticks]
 
 
 @inner
-def log_prior(firing: Firing, window: Window, pool: Pool, rival: int, start: int, rules: Rules) -> float:
-    """Return the log prior of a rival's discharges; -inf if a unit would fire while refractory."""
-    total = 0.0
-    for i in range(pool.size[rival]):
-        unit, tick = pool.unit[rival, i], start + pool.place[rival, i]
-        before, after = window.neighbours[unit, 0], window.neighbours[unit, 1]
+def rhythm_odds(prior: Prior, unit: int, before: int, tick: int, after: int) -> float:
+    """Return the log odds by which a discharge is due, beside one by chance."""
+    density = prior.log_density[unit]
+    scale = prior.ratios_per_tick[unit, tick // prior.step_ticks]
+    last = min(int(prior.reach_ticks * scale), density.size - 1)
+    split = density[min(int((tick - before) * scale), last)] + density[min(int((after - tick) * scale), last)]
+    return split - density[min(int((after - before) * scale), last)]
+
+
+@inner
+def hypothesis_prior(search: Search, row: int, start: int) -> tuple[float, float]:
+    """Return the log prior of a hypothesis by chance, and what rhythm adds. A refractory unit makes the first -inf."""
+    hypotheses = search.scorer.hypotheses
+    chance = rhythm = 0.0
+    for i in range(hypotheses.size[row]):
+        unit = hypotheses.unit[row, i]
+        tick = start + hypotheses.place[row, i]
+        before = search.window.neighbours[unit, 0]
+        after = search.window.neighbours[unit, 1]
         for j in range(i):
-            if pool.unit[rival, j] == unit:
-                other = start + pool.place[rival, j]
-                before, after = (max(before, other), after) if other < tick else (before, min(after, other))
-        if min(tick - before, after - tick) < rules.refractory_ticks:
-            return -np.inf
-        total += log_insertion(firing, unit, before, tick, after)
-    return total
+            if hypotheses.unit[row, j] == unit:
+                other = start + hypotheses.place[row, j]
+                if other < tick:
+                    before = max(before, other)
+                else:
+                    after = min(after, other)
+        if min(tick - before, after - tick) < search.settings.refractory_ticks:
+            return -np.inf, 0.0
+        chance += chance_odds(search.prior, unit, tick)
+        rhythm += rhythm_odds(search.prior, unit, before, tick, after)
+    return chance, rhythm

@@ -1,0 +1,110 @@
+"""What two waveforms tell of whether they are one unit's.
+
+    log odds = SHARPNESS log(tolerance / mismatch)
+
+The mismatch is |a - b|^2 / (|a|^2 + |b|^2) at the best delay, less the part that the waveforms' noise explains.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emgsort.data.result import Waveform
+from emgsort.numerics.noise import MAD_TO_SD
+from emgsort.numerics.waveforms import align, cut
+
+SHARPNESS = 3.0
+ALIKE = 0.1  # The tolerance: at this mismatch, two templates are as likely one unit's as not.
+STRANGER = 0.3  # Unrelated units often come this close. It is also the tolerance across a move of the electrode...
+GAIN_SD = 0.45  # ...which changes the log of a MUAP's size by about this much.
+LEAST_MISMATCH = 1e-6
+
+# Unfiltered MUAPs are compared in this band. The slow parts are alike in all units, and hold most noise.
+BAND_HZ = (1000.0, 3000.0)
+GRID_HZ = 12_000.0
+REACH_S = 0.007
+TAPER_S = 0.002
+
+
+class Shape(NamedTuple):
+    """A waveform, (n_samples, n_channels), as it is compared."""
+
+    values: np.ndarray
+    noise: float = 0.0  # The energy that noise adds to it.
+    nearest: float = 1.0  # Its mismatch with the nearest other unit of its own recording, where that is known.
+
+
+def template_shape(template: np.ndarray, noise_variance: float, count: int) -> Shape:
+    """Return the shape of a template that is the mean of `count` discharges in white noise."""
+    power = np.square(template)
+    # An average keeps only the samples that stand out from their standard error, and so only their noise.
+    error = noise_variance / max(count, 1)
+    return Shape(template, error * np.count_nonzero(power > error))
+
+
+class Likeness(NamedTuple):
+    odds: float
+    delay: float  # Samples by which the second must be delayed to lie on the first.
+
+
+def likeness(first: Shape, second: Shape) -> Likeness:
+    """Compare two waveforms from an electrode that held still. Among look-alikes, they must be closer to be one."""
+    if not (first.values.any() and second.values.any()):
+        return Likeness(-np.inf, 0.0)
+    delay, mismatch = _mismatch(first, second)
+    return Likeness(_odds(mismatch, ALIKE * (first.nearest * second.nearest) ** 0.25), delay)
+
+
+def likeness_across_move(first: Shape, second: Shape) -> Likeness:
+    """Compare two waveforms between which the electrode moved."""
+    sizes = [float(np.linalg.norm(shape.values)) + 1e-20 for shape in (first, second)]
+    scaled = [Shape(one.values / size, one.noise / size**2) for one, size in zip((first, second), sizes, strict=True)]
+    delay, mismatch = _mismatch(*scaled)
+    gain_cost = (np.log(sizes[1] / sizes[0]) / GAIN_SD) ** 2 / 2
+    # No move leaves a shape quite the same, so a perfect match tells no more than a close one.
+    return Likeness(_odds(mismatch + ALIKE**2, STRANGER) - gain_cost, delay)
+
+
+def _mismatch(first: Shape, second: Shape) -> tuple[float, float]:
+    delay, mismatch = align(first.values, second.values)
+    noise = (first.noise + second.noise) / float(np.sum(first.values**2) + np.sum(second.values**2) + 1e-300)
+    # Noise explains some of a mismatch, but it may also hide one of its own size.
+    return delay, max(mismatch - noise, noise)
+
+
+def _odds(mismatch: float, tolerance: float) -> float:
+    return SHARPNESS * float(np.log(max(tolerance, LEAST_MISMATCH**2) / max(mismatch, LEAST_MISMATCH**2)))
+
+
+def grid_for(muaps: Sequence[Waveform], time_scale: float) -> float:
+    """Return the rate at which some unfiltered MUAPs are compared."""
+    return min([GRID_HZ / time_scale, *(muap.rate_hz for muap in muaps)])
+
+
+def muap_shapes(muaps: Sequence[Waveform], real: Sequence[bool], time_scale: float, grid_hz: float) -> list[Shape]:
+    """Return the shapes of one recording's unfiltered MUAPs. Only the `real` ones count as another's neighbour."""
+    shapes = [_in_band(muap, time_scale, grid_hz) for muap in muaps]
+    neighbours = [shape for shape, is_real in zip(shapes, real, strict=True) if is_real]
+    return [shape._replace(nearest=_nearest(shape, neighbours)) for shape in shapes]
+
+
+def _nearest(shape: Shape, neighbours: Sequence[Shape]) -> float:
+    """A neighbour as close as a stranger may have gone unseen."""
+    return min([STRANGER, *(align(shape.values, other.values)[1] for other in neighbours if other is not shape)])
+
+
+def _in_band(muap: Waveform, time_scale: float, grid_hz: float) -> Shape:
+    """Return the middle of a MUAP in the band, with the noise that its flanks show."""
+    mirrored = np.concatenate([muap.values, muap.values[::-1]])
+    frequencies_hz = np.fft.rfftfreq(len(mirrored), 1 / muap.rate_hz)[:, None]
+    low = frequencies_hz * time_scale / BAND_HZ[0]
+    high = frequencies_hz / min(BAND_HZ[1] / time_scale, 0.35 * grid_hz)
+    values = np.fft.irfft(np.fft.rfft(mirrored, axis=0) * low / np.sqrt((1 + low**2) * (1 + high**8)), axis=0)
+    reach = int(REACH_S * time_scale * grid_hz)
+    times_s = np.arange(-reach, reach + 1) / grid_hz
+    taper = np.minimum((REACH_S - np.abs(times_s) / time_scale) / TAPER_S, 1)[:, None]
+    middle = cut(values, muap.anchor + times_s * muap.rate_hz, 1)[:, 0]
+    flanks = values[: len(muap.values)][np.abs(muap.times_ms) > 1000 * REACH_S * time_scale]
+    variance = np.sum((MAD_TO_SD * np.median(np.abs(flanks), axis=0)) ** 2)
+    return Shape(middle * taper, float(variance * np.sum(taper**2)))

@@ -1,0 +1,89 @@
+"""What two sorted trains of times tell of whether they are one unit's.
+
+Parts of one potential keep one lag. Parts of one train avoid each other, or follow each other in one rhythm.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emgsort.model.firing import Rhythm
+from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
+from emgsort.numerics.firing import DOUBLET_S, LOCKED_WITHIN_S, commonest_lag, locked_share
+from emgsort.numerics.medians import median
+
+SAME_POTENTIAL_S = 0.008  # Two times this close can be two points of one template.
+SATELLITE_S = 0.06  # Later than any satellite potential, and sooner than the next discharge.
+LEAK = 0.1  # The share of a train's discharges that errors leave on the wrong side of any rule.
+CHANCE_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
+TOO_SOON = 0.55  # Of its period: one neuron does not fire again so soon, but for a doublet.
+RHYTHM_DISCHARGES = 24  # So many show the rhythm at one end of a train.
+
+
+class Lock(NamedTuple):
+    """How far a train keeps one lag to a leader."""
+
+    lag_s: float
+    share: float  # Of its discharges. A share that chance could give counts as none.
+    odds: float  # That it is a part of the leader's potential.
+
+    @property
+    def holds(self) -> bool:
+        return self.odds > 0
+
+
+def lock(leader_s: np.ndarray, follower_s: np.ndarray, reach_s: float) -> Lock:
+    share, lag_s = locked_share(leader_s, follower_s, reach_s)
+    return Lock(lag_s, share, _lock_odds(share * follower_s.size, follower_s.size))
+
+
+def same_discharges(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> Lock:
+    """Compare two views of one stretch of time, which may be brief. Either may lack discharges."""
+    count = min(first_s.size, second_s.size)
+    lag_s, shared = commonest_lag(first_s, second_s, reach_s, LOCKED_WITHIN_S)
+    # The lag is free, so the first pair tells nothing.
+    return Lock(lag_s, shared / max(count, 1), _lock_odds(max(shared - 1, 0), max(count - 1, 0)))
+
+
+def _lock_odds(locked: float, count: int) -> float:
+    """Each discharge that keeps the lag gives odds of (1 - LEAK) / LEAK, and each other one as much against."""
+    return (2 * locked - count) * float(np.log((1 - LEAK) / LEAK))
+
+
+def at_lag(leader_s: np.ndarray, follower_s: np.ndarray, lag_s: float) -> np.ndarray:
+    """Tell which discharges follow one of the leader's by this lag."""
+    first, stop = np.searchsorted(leader_s + lag_s, [follower_s - LOCKED_WITHIN_S, follower_s + LOCKED_WITHIN_S])
+    return first < stop
+
+
+def avoidance_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
+    """Return the log odds that two trains are one neuron's, from how seldom they fire close together.
+
+    The number of close pairs is Poisson, with the mean that chance gives for two neurons and `LEAK` of that for one.
+    A neuron that fires in bursts or in doublets avoids only some of the short lags, so the best of three ranges counts.
+    """
+    period_s = median(np.diff(np.sort(np.append(first_s, second_s))))
+    soon_s = float(np.clip(TOO_SOON * period_s, 2 * REFRACTORY_S, SATELLITE_S))
+    ranges_s = [(REFRACTORY_S, soon_s / 2), (REFRACTORY_S, soon_s), (min(DOUBLET_S, soon_s), soon_s)]
+    counts = (close_pairs(first_s, second_s, from_s, to_s) for from_s, to_s in ranges_s)
+    return max(close * float(np.log(LEAK)) + (1 - LEAK) * by_chance for close, by_chance in counts)
+
+
+def succession_odds(early_s: np.ndarray, late_s: np.ndarray) -> float:
+    """Return the log odds that a train goes on in the rhythm of one that ends before it."""
+    early_s = early_s[-RHYTHM_DISCHARGES:]
+    late_s = late_s[:RHYTHM_DISCHARGES]
+    together = Rhythm(np.append(early_s, late_s)).log_likelihood
+    # A new train's first discharge comes by chance.
+    apart = Rhythm(early_s).log_likelihood + Rhythm(late_s).log_likelihood - np.log(USUAL_INTERVAL_S)
+    # A few discharges are as likely a stray fragment as a train.
+    fragment = np.log(min(2 * min(early_s.size, late_s.size) / RHYTHM_DISCHARGES, 1))
+    return float(together - apart + fragment)
+
+
+def close_pairs(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: float) -> tuple[int, float]:
+    """Count the pairs of discharges from `from_s` to `to_s` apart, and how many chance would give."""
+    reaches_s = np.array([[from_s], [to_s], [CHANCE_S]])
+    within = second_s.searchsorted(first_s + reaches_s, "right") - second_s.searchsorted(first_s - reaches_s)
+    close, far = np.diff(within.sum(axis=1))
+    return int(close), float(far * (to_s - from_s) / (CHANCE_S - to_s))

@@ -1,0 +1,1 @@
+"""The preprocessors of `auto`: they leave out what is no EMG, and make the background white."""

@@ -1,0 +1,147 @@
+"""Make one train of each motor unit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.model.identity.shapes import ALIKE
+from emgsort.model.identity.trains import SATELLITE_S, at_lag, lock
+from emgsort.numerics.firing import LOCKED_WITHIN_S
+from emgsort.numerics.medians import median
+from emgsort.numerics.noise import noise_variance
+from emgsort.numerics.templates import refit
+from emgsort.numerics.threads import in_threads
+from emgsort.numerics.waveforms import align, subtract, take_out
+from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, linked
+from emgsort_plugins.auto.regroup.pool import Pool
+from emgsort_plugins.auto.regroup.rivals import rivals
+from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
+
+CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one unit for another at length.
+TOGETHER_S = 1.0  # Trains that overlap for longer show by their rhythms whether they are two.
+# A satellite potential that looks like the main one follows this many discharges, and this share, at one lag.
+MIN_ECHOES = 8
+ECHO_SHARE = 0.15
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regroup:
+    """Split, merge and reassign the trains wherever their shapes and their firing together become likelier."""
+
+    def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        work = _Regrouping(signal, units, context)
+        units = [unit for unit in units if unit.times_s.size]
+        jerks_s = find_jerks_s(units, work.residual, work.noise, signal.rate_hz)
+        parts = [part for unit in units for part in work.exchange([unit], cut_at(unit, jerks_s))]
+        stretches = [np.searchsorted(jerks_s, median(part.times_s)) for part in parts]
+        regrouped = []
+        for stretch in sorted(set(stretches)):
+            some = [part for part, place in zip(parts, stretches, strict=True) if place == stretch]
+            regrouped += work.paired(some if context.closing else work.split(some))
+        chains = linked(regrouped, jerks_s, median(work.noise[::100]), signal.rate_hz)
+        return [replace(*work.exchange(parts, [unit]), jerks_s=tuple(jerks_s.tolist())) for unit, parts in chains]
+
+
+class _Regrouping:
+    """The residual, kept in step with the units as they are exchanged."""
+
+    def __init__(self, signal: Signal, units: Sequence[Unit], context: Context) -> None:
+        self.residual = subtract(signal, units)
+        self.noise = noise_variance(self.residual, signal.valid, signal.rate_hz)
+        self._rate_hz = signal.rate_hz
+        self._context = context
+
+    def exchange(self, old: list[Unit], new: list[Unit]) -> list[Unit]:
+        """Put new units in the place of old ones, and return them refitted."""
+        if new == old:
+            return new
+        for sign, units in ((-1, old), (1, new)):
+            for unit in units:
+                take_out(self.residual, unit, self._rate_hz, sign)
+        return [refit(unit, self.residual, self._rate_hz) for unit in new]
+
+    def split(self, units: Sequence[Unit]) -> list[Unit]:
+        """Divide trains, and their parts again, for as long as that raises the score."""
+        done: list[Unit] = []
+        while units:
+            outcomes = list(zip(units, in_threads(self._halves, units, self._context.jobs), strict=True))
+            done += [unit for unit, halves in outcomes if halves is None]
+            units = [half for unit, halves in outcomes if halves for half in self.exchange([unit], halves)]
+            units = [unit for unit in units if size_sd(unit, self.noise, self._rate_hz) > FAINT_SD]
+        return done
+
+    def paired(self, units: Sequence[Unit]) -> list[Unit]:
+        """Let look-alikes merge or trade discharges, the closest first. Pairs that share no unit meet side by side."""
+        kept = dict(enumerate(units))
+        waiting = rivals(units)
+        while waiting:
+            meeting, waiting = _disjoint(waiting)
+            meeting = [(i, j) if kept[i].times_s.size >= kept[j].times_s.size else (j, i) for i, j in meeting]
+            outcomes = in_threads(lambda pair: self._traded(kept[pair[0]], kept[pair[1]]), meeting, self._context.jobs)
+            merged_into = {}
+            for (i, j), new in zip(meeting, outcomes, strict=True):
+                if new:
+                    kept.update(zip((i, j), self.exchange([kept[i], kept.pop(j)], new), strict=False))
+                if j not in kept:
+                    merged_into[j] = i
+            renamed = (sorted(merged_into.get(k, k) for k in pair) for pair in waiting)
+            waiting = list(dict.fromkeys((i, j) for i, j in renamed if i != j))
+        return list(kept.values())
+
+    def _pool(self, units: Sequence[Unit], shifts: Sequence[float]) -> Pool:
+        return Pool(units, shifts, self.residual, self.noise, self._rate_hz)
+
+    def _halves(self, unit: Unit) -> list[Unit] | None:
+        if unit.times_s.size < 2 * MIN_DISCHARGES:
+            return None
+        echoes = _echoes(unit.times_s)
+        if echoes.any():
+            return [unit.select(~echoes), unit.select(echoes)]
+        if rhythm_of(unit.times_s).is_clean:
+            return None
+        return self._pool([unit], [0.0]).regrouped(closing=False, afresh=True)
+
+    def _traded(self, first: Unit, second: Unit) -> list[Unit] | None:
+        if lock(first.times_s, second.times_s, SATELLITE_S).share:  # A satellite would pass for doublets.
+            return None
+        start_s = max(first.times_s[0], second.times_s[0])
+        stop_s = min(first.times_s[-1], second.times_s[-1])
+        when_s = np.array([(start_s + stop_s) / 2])
+        delay, mismatch = align(first.templates_at(when_s)[0], second.templates_at(when_s)[0])
+        clean = [rhythm_of(unit.times_s).is_clean for unit in (first, second)]
+        if stop_s - start_s > TOGETHER_S and any(clean) and mismatch > (ALIKE if all(clean) else CONFUSED):
+            return None
+        is_confused = mismatch < CONFUSED
+        # Two flawed look-alikes may both be mixtures, which no small trade mends.
+        afresh = is_confused and not any(clean) and not self._context.closing
+        pool = self._pool([first, second], [0.0, first.anchor - second.anchor - delay])
+        new = pool.regrouped(closing=self._context.closing, cross=is_confused, afresh=afresh)
+        # One that ends before the other begins may go on as that one. A few traded outliers would hide that.
+        return None if new and len(new) == 2 and stop_s < start_s else new
+
+
+def _disjoint(pairs: Sequence[tuple[int, int]]) -> tuple[list[tuple[int, int]], list[tuple[int, int]]]:
+    """Return the first pairs that share no unit, and the others."""
+    chosen = []
+    others = []
+    busy: set[int] = set()
+    for pair in pairs:
+        if busy.isdisjoint(pair):
+            chosen.append(pair)
+            busy.update(pair)
+        else:
+            others.append(pair)
+    return chosen, others
+
+
+def _echoes(times_s: np.ndarray) -> np.ndarray:
+    """Mark the discharges that follow another at one fixed, short lag, if many do. Doublets scatter more."""
+    intervals_s = np.diff(times_s)
+    short_s = np.sort(intervals_s[intervals_s < SATELLITE_S / 2])
+    counts = np.searchsorted(short_s, short_s + LOCKED_WITHIN_S) - np.arange(short_s.size)
+    if counts.max(initial=0) < max(MIN_ECHOES, ECHO_SHARE * times_s.size):
+        return np.zeros(times_s.size, bool)
+    return at_lag(times_s, times_s, short_s[np.argmax(counts) + counts.max() // 2])

@@ -1,0 +1,1 @@
+"""The kernels that divide a pool of discharges into one train or two."""

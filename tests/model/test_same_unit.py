@@ -1,0 +1,66 @@
+"""Whether two trains are one unit's."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from emgsort.model.identity import assign, shapes, trains
+
+sorted_times = st.lists(st.floats(0, 2), max_size=30).map(lambda times: np.sort(np.array(times, dtype=float)))
+
+
+def train(seed, period_s=0.1):
+    return np.cumsum(np.random.default_rng(seed).normal(period_s, period_s / 10, 100))
+
+
+@given(st.integers(0, 999), st.integers(0, 4))
+def test_the_assignment_is_the_best_of_all(seed, rows):
+    odds = np.random.default_rng(seed).normal(size=(rows, 4))
+    best = max(odds[np.arange(rows), list(some)].clip(min=0).sum() for some in permutations(range(4), rows))
+    pairs = assign(odds)
+    assert sum(odds[pair] for pair in pairs) == pytest.approx(best)
+    assert len({i for i, _ in pairs}) == len({j for _, j in pairs}) == len(pairs)
+
+
+@given(sorted_times, sorted_times)
+def test_close_pairs_match_numpy(first, second):
+    gaps = np.abs(second[None, :] - first[:, None])
+    close, by_chance = trains.close_pairs(first, second, 0.0151, 0.0501)
+    assert close == np.count_nonzero((gaps > 0.0151) & (gaps <= 0.0501))
+    assert by_chance == pytest.approx(np.count_nonzero((gaps > 0.0501) & (gaps <= trains.CHANCE_S)) / 10, abs=0.21)
+
+
+def test_times_tell_parts_of_a_potential_and_parts_of_a_train_from_two_units():
+    one, other = train(0), train(1, 0.085)
+    picked = np.random.default_rng(2).random(100) < 0.5
+    satellite = trains.lock(one, one[picked] + 0.03, trains.SATELLITE_S)
+    assert (satellite.holds, satellite.lag_s) == (True, pytest.approx(0.03))
+    assert not trains.lock(one, other, trains.SATELLITE_S).holds
+    assert trains.avoidance_odds(one[picked], one[~picked]) > 8 > 0 > trains.avoidance_odds(one, other)
+    assert trains.succession_odds(one[:50], one[50:]) > 0 > trains.succession_odds(one[:50], one[49] + train(3, 0.06))
+
+
+def test_two_brief_views_tell_as_much_as_they_share():
+    one = train(0)
+    odds = [trains.same_discharges(one[:count], one[:count] + 0.002, 0.008).odds for count in (0, 1, 3, 10)]
+    assert odds[0] == odds[1] == 0 < odds[2] < odds[3]
+    assert trains.same_discharges(one[:10], train(1, 0.085)[:12], 0.008).odds < -10
+
+
+def test_noise_explains_a_mismatch_but_vouches_for_no_match():
+    rng = np.random.default_rng(0)
+    wave = 4 * np.sin(np.arange(60)[:, None] / 2) * np.hanning(60)[:, None]
+    first, second = wave + 0.7 * rng.normal(size=(2, 60, 1)) / 1.2
+    noise = 60 * (0.7 / 1.2) ** 2
+    plain, allowed = (shapes.likeness(shapes.Shape(first, n), shapes.Shape(second, n)).odds for n in (0, noise / 2))
+    assert allowed > plain + 1
+    assert shapes.likeness(shapes.Shape(wave, 10 * noise), shapes.Shape(wave, 10 * noise)).odds < 0
+
+
+def test_a_move_may_change_a_size_but_an_electrode_at_rest_may_not():
+    wave = np.sin(np.arange(60)[:, None] / 2) * np.hanning(60)[:, None]
+    pair = shapes.Shape(wave), shapes.Shape(1.8 * wave)
+    assert shapes.likeness(*pair).odds < 0 < shapes.likeness_across_move(*pair).odds
