@@ -19,6 +19,7 @@ from emgsort.model.identity.trains import SATELLITE_S, avoidance_odds, lock, suc
 
 MIN_DOUBT = 0.05
 SEGMENTS_APART_S = 1e6  # Lays the segments on one clock.
+PAIR_ODDS = -2.0  # The log prior of a pair that the method has left apart.
 LOCKED_DOUBT = 0.3
 MIXED = 0.3  # The share of intervals out of rhythm from which a train may be two.
 MENDED = 0.06  # The share of a train's errors that following its rhythm removes.
@@ -82,7 +83,7 @@ def _chance_of_one(unit: MotorUnit, other: MotorUnit, scale: float) -> float:
     second_s = _on_one_clock(other, scale)
     if lock(first_s, second_s, SATELLITE_S).holds:  # The judge has already rejected what it took for a satellite.
         return LOCKED_DOUBT * other.accepted
-    odds = avoidance_odds(first_s, second_s) + likeness(_shape(unit), _shape(other)).odds
+    odds = PAIR_ODDS + avoidance_odds(first_s, second_s) + likeness(_shape(unit), _shape(other)).odds
     early_s, late_s = sorted((first_s, second_s), key=lambda times_s: times_s[0])
     if early_s[-2] < late_s[0]:  # A pause tells nothing against one unit.
         odds += max(succession_odds(early_s[early_s < late_s[0]], late_s), 0)

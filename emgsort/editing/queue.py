@@ -85,6 +85,10 @@ def _of_train(number: int, train: Train, wrong: np.ndarray, scale: float) -> Ite
         short = np.flatnonzero(stray >= SHORT_DOUBT)
         suspect = short + ~(wrong[short + 1] < wrong[short])
         doubt = np.fmax(stray[short], 1 - (1 - stray[short]) * (1 - wrong[suspect]))
-        yield _rows("short", number, train.segment, times_s[suspect], starts_s[short], stops_s[short], doubt)
+        # A stray discharge may cut both of its intervals short, and is asked about once.
+        order = np.argsort(-doubt, kind="stable")
+        once = order[np.unique(suspect[order], return_index=True)[1]]
+        ends_s = starts_s[short[once]], stops_s[short[once]]
+        yield _rows("short", number, train.segment, times_s[suspect[once]], *ends_s, doubt[once])
         listed[suspect] = True
     yield _rows("discharge", number, train.segment, times_s, times_s, times_s, wrong * ~listed)

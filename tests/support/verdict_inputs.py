@@ -1,4 +1,4 @@
-"""What the verdict's inputs are on one fixed signal. The fit stores this, so that a test sees when they have changed."""
+"""What the verdict's inputs are on one fixed signal. The fit stores this, so that a test sees any change."""
 
 import numpy as np
 

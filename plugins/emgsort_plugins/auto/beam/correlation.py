@@ -42,7 +42,9 @@ def _correlate(out: np.ndarray, sources: np.ndarray, templates: Templates, unit:
         store(coarse, first + HEAD, tail)
     taps = templates.taps
     for first in range(0, out.size // FINE, MIDDLE):
-        early = half = late = filled(0, MIDDLE)
+        early = filled(0, MIDDLE)
+        half = filled(0, MIDDLE)
+        late = filled(0, MIDDLE)
         for j in range(taps.shape[1]):
             near = load(coarse, first + j, MIDDLE)
             early += near * taps[1, j]
