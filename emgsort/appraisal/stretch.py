@@ -107,11 +107,14 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     channels = result.emg()[block.segment]
     edges_s = np.clip([block.start_s - MARGIN_S, block.stop_s + MARGIN_S], span.start_s, span.stop_s)
     first, stop = (round((time_s - channels[0].t_start_s) * result.rate_hz) for time_s in edges_s)
-    raw = to_signal(read_window(channels, first, stop), result.rate_hz)
+    here = Span(block.segment, *(channels[0].t_start_s + edge / result.rate_hz for edge in (first, stop)))
+    sound = _sound_channels(result, here)
+    raw = to_signal(np.where(sound, read_window(channels, first, stop), 0), result.rate_hz)
     if not raw.valid.any():
         raise InputError(f"There is no signal from {block.start_s:g} to {block.stop_s:g} s. Choose another time.")
-    signal, known = preprocess(plan, raw, [unit.muap for unit in result.units])
-    here = Span(block.segment, *(channels[0].t_start_s + edge / result.rate_hz for edge in (first, stop)))
+    signal, known = preprocess(
+        plan, raw, [replace(unit.muap, values=unit.muap.values * sound) for unit in result.units]
+    )
     segments, jerks_s = result.views.get("jerks", np.empty((0, 2))).T
     jerks_s = tuple(((jerks_s[segments == here.segment] - here.start_s) / signal.time_scale).tolist())
     placed = [_placed(*pair, here, signal.time_scale, jerks_s) for pair in zip(result.units, known, strict=True)]
@@ -121,6 +124,14 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     fitted = [_fitted(*pair, residual, noise, signal.rate_hz) for pair in zip(units, placed, strict=True)]
     templates = {unit.id: template for unit, template in zip(result.units, fitted, strict=True)}
     return Stretch(plan, here.segment, here.start_s, signal, templates, learn_variation(signal, fitted), jerks_s)
+
+
+def _sound_channels(result: Decomposition, span: Span) -> np.ndarray:
+    """Mark the contacts that work throughout a span. If none does, the time of the faults is left out instead."""
+    segments, starts_s, stops_s, channels = result.views.get("faults", np.empty((0, 4))).T
+    failing = channels[(segments == span.segment) & (starts_s < span.stop_s) & (stops_s > span.start_s)]
+    sound = ~np.isin(np.arange(len(result.channel_names)), failing)
+    return sound | ~sound.any()
 
 
 def _placed(unit: MotorUnit, shape: Unit, span: Span, time_scale: float, jerks_s: tuple[float, ...]) -> Unit:

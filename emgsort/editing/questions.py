@@ -14,6 +14,7 @@ from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.place import Place
 from emgsort.editing.units import time_scale
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import Shape, likeness, template_shape
 from emgsort.model.identity.trains import SATELLITE_S, avoidance_odds, lock, succession_odds
 
@@ -28,9 +29,10 @@ MENDED = 0.06  # The share of a train's errors that following its rhythm removes
 def questions(result: Decomposition, estimates: Mapping[int, float]) -> Iterator[Place]:
     """Yield them all, given each unit's estimated accuracy."""
     units = [unit for unit in result.units if unit.times_s.size >= MIN_DISCHARGES]
+    is_driven = dict(zip(units, driven([_on_one_clock(unit, time_scale(result)) for unit in units]), strict=True))
     for pair in combinations(units, 2):
         unit, other = sorted(pair, key=lambda one: (not one.accepted, -one.times_s.size))
-        doubt = _chance_of_one(unit, other, time_scale(result))
+        doubt = _chance_of_one(unit, other, time_scale(result), is_driven[unit] or is_driven[other])
         if doubt >= MIN_DOUBT:
             worth = max(estimates[other.id], estimates[unit.id] / 2)
             yield _about("pair", other, doubt, doubt * worth * other.times_s.size, unit=unit.id, other=other.id)
@@ -77,13 +79,15 @@ def _shape(unit: MotorUnit) -> Shape:
 
 
 @lru_cache(maxsize=2**14)
-def _chance_of_one(unit: MotorUnit, other: MotorUnit, scale: float) -> float:
+def _chance_of_one(unit: MotorUnit, other: MotorUnit, scale: float, is_driven: bool) -> float:
     """Return the chance that two trains are one unit's."""
     first_s = _on_one_clock(unit, scale)
     second_s = _on_one_clock(other, scale)
     if lock(first_s, second_s, SATELLITE_S).holds:  # The judge has already rejected what it took for a satellite.
         return LOCKED_DOUBT * other.accepted
-    odds = PAIR_ODDS + avoidance_odds(first_s, second_s) + likeness(_shape(unit), _shape(other)).odds
+    odds = (
+        PAIR_ODDS + avoidance_odds(first_s, second_s, is_driven=is_driven) + likeness(_shape(unit), _shape(other)).odds
+    )
     early_s, late_s = sorted((first_s, second_s), key=lambda times_s: times_s[0])
     if early_s[-2] < late_s[0]:  # A pause tells nothing against one unit.
         odds += max(succession_odds(early_s[early_s < late_s[0]], late_s), 0)

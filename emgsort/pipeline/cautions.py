@@ -1,33 +1,65 @@
 """The warnings that a result keeps."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from emgsort.analysis.discharges import main_channel
+from emgsort.data.quality import ACCURACY, SIZE_SD, known_mean
 from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.model import validity
+from emgsort.pipeline.findings import CLEAR_SIZE_SD
 from emgsort.pipeline.timeline import Timeline
 
-BLUNT = 0.006  # The share of a potential's power that lies in the upper band, below which it is no near fibre's.
-SLOW_HZ = 60.0
-SHARP_HZ = (700.0, 2000.0)
+BLUNT = 0.02  # The share of a potential's power that lies in the upper band, below which it is no near fibre's.
+SLOW_HZ = 150.0
+SHARP_HZ = (500.0, 2000.0)
 FRAME_S = 0.04
+AT_THE_RAIL = 0.02  # The share of a channel's samples from which clipping is more than the tips of a few MUAPs.
+FITTING = 0.5  # The least mean estimated accuracy of the clear potentials' trains, in a signal that the model expects.
 
 
 def _listed(places: Sequence[str]) -> str:
     return ", ".join(places[:3]) + (f" and {len(places) - 3} more" if len(places) > 3 else "")
 
 
+def _times(spans: Sequence[Span]) -> str:
+    return _listed([f"{span.start_s:.3f} to {span.stop_s:.3f} s" for span in spans])
+
+
+def about_faults(faults: Mapping[tuple[int, str], Sequence[Span]], names: Sequence[str]) -> list[str]:
+    return [
+        f"Channel {names[channel]} was {kind}, and was passed over from {_times(spans)}. The others went on."
+        for (channel, kind), spans in faults.items()
+    ]
+
+
+def about_samples(timeline: Timeline, columns: Sequence[int], names: Sequence[str]) -> list[str]:
+    """Warn if even the channels that were used are no sum of MUAPs. Beside a good one, the others are left out."""
+    doubts = []
+    for values in timeline.excerpts()[:, columns].T:
+        finite = values[np.isfinite(values)]
+        kind = validity.other_signal(values, timeline.rate_hz)
+        share = max(np.mean(finite == finite.min()), np.mean(finite == finite.max())) if finite.size else 0
+        if not kind and share <= AT_THE_RAIL:
+            return []
+        doubts.append(
+            f"seems to hold {kind}" if kind else f"is cut off at an extreme value for {share:.0%} of the time"
+        )
+    return [
+        f"Channel {name} {doubt}. Potentials do not add up in such a signal, so check how it was recorded and read."
+        for name, doubt in zip(names[:1], doubts, strict=False)
+    ]
+
+
 def about_signal(left_out: Sequence[Span], jerks: np.ndarray, quiet: Sequence[str]) -> list[str]:
     """Tell what was left out or passed over, and when the electrode moved: `jerks` is rows of segment and time."""
     warnings = []
     if quiet:
-        warnings.append(
-            f"These channels were passed over where they hold only noise, or drown in it: {', '.join(quiet)}."
-        )
+        warnings.append(f"These channels were passed over where they hold only noise: {', '.join(quiet)}.")
     if left_out:
         total_s = sum(span.stop_s - span.start_s for span in left_out)
-        places = _listed([f"{span.start_s:.3f} to {span.stop_s:.3f} s" for span in left_out])
-        warnings.append(f"{total_s:.3g} s of missing (NaN) or unusable signal were left out: {places}.")
+        warnings.append(f"{total_s:.3g} s of missing (NaN) or unusable signal were left out: {_times(left_out)}.")
     if len(jerks):
         warnings.append(
             f"Several shapes changed at once at {_listed([f'{time_s:.2f} s' for time_s in jerks[:, 1]])}: "
@@ -38,12 +70,12 @@ def about_signal(left_out: Sequence[Span], jerks: np.ndarray, quiet: Sequence[st
 
 def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Sequence[int]) -> list[str]:
     """Warn if no accepted MUAP is sharp or, without any, if no channel of the signal is."""
-    shapes = [unit.muap.values[None] for unit in units if unit.accepted]
+    shapes = [unit.muap.values[None, :, [main_channel(unit.muap)]] for unit in units if unit.accepted]
     if not shapes:
         rows = timeline.excerpts()[:, columns]
         size = round(FRAME_S * timeline.rate_hz)
         frames = rows[: len(rows) // size * size].reshape(len(rows) // size, size, len(columns))
-        frames = frames[np.isfinite(frames).all(axis=(1, 2))]
+        frames = frames[np.isfinite(frames).all(axis=(1, 2)) & (np.diff(frames, axis=1) != 0).any(axis=(1, 2))]
         shapes = [frames[:, :, [i]] for i in range(len(columns)) if len(frames)]
     if not shapes or not all(_is_blunt(waves, timeline.rate_hz) for waves in shapes):
         return []
@@ -71,6 +103,13 @@ def about_units(
     if fragments:
         warnings.append(
             f"{fragments} more doubtful fragments, the weakest, were left out. Their clear potentials are unassigned."
+        )
+    clear = [unit for unit in units if unit.quality.get(SIZE_SD, np.nan) > CLEAR_SIZE_SD]
+    estimates = np.array([unit.quality.get(ACCURACY, np.nan) for unit in clear])
+    if known_mean(estimates, np.array([unit.times_s.size for unit in clear])) < FITTING:
+        warnings.append(
+            "Most clear potentials fit no steady unit. The signal may be distorted, or too dense, or the electrode "
+            "may keep moving. Look at the residual before you rely on the accepted units."
         )
     if not units:
         warnings.append(f"No units: {empty_because or 'no discharge lies within the signal'}.")

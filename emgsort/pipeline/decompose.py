@@ -85,7 +85,7 @@ def decompose(
     recording = to_recording(source, sampling_rate, reader, reader_options)
     selection = select(recording, channels, force)
     timeline = Timeline(selection.emg, start_s, stop_s)
-    faults = channel_faults(timeline.sample(), timeline.excerpts())
+    faults = channel_faults(timeline.sample(), timeline.excerpts(), timeline.rate_hz)
     usable = [i for i in range(len(selection.emg[0])) if i not in faults]
     kept = [selection.emg[0][i] for i in usable or [0]]
     tracks = Tracks(plan.method.time_scale, [] if units_from is None else known_units(units_from, kept))
@@ -103,6 +103,8 @@ def decompose(
     warnings = [
         *recording.warnings,
         *dropped,
+        *cautions.about_faults(findings.faults(), [channel.name for channel in kept]),
+        *cautions.about_samples(timeline, usable, [channel.name for channel in kept]),
         *cautions.about_signal(left_out, views["jerks"], quiet),
         *cautions.about_electrode(units, timeline, usable),
         *cautions.about_units(units, empty_because, units_from, len(fragments)),

@@ -1,7 +1,7 @@
 """What a result tells beyond the trains: what is unexplained or left out, and views of the signal."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from emgsort.data.signal import Signal, runs
 from emgsort.data.unit import Unit
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
 from emgsort.numerics.waveforms import subtract
+from emgsort.pipeline.contacts import Fault
 from emgsort.pipeline.rounds import Outcome
 from emgsort.pipeline.timeline import Piece, Timeline
 
@@ -36,9 +37,10 @@ class Findings:
         self._most_units = -1
         self._changes: list[np.ndarray] = []
         self._jerks_s: list[float] = []
+        self._faults: list[Fault] = []
         self.passed_over: set[int] = set()  # The channels of which a piece with units made no use.
 
-    def add(self, piece: Piece, raw: Signal, outcome: Outcome) -> None:
+    def add(self, piece: Piece, raw: Signal, faults: Sequence[Fault], outcome: Outcome) -> None:
         signal = outcome.signal
         residual = subtract(outcome.signal, outcome.units)
         self._rate_hz = signal.rate_hz
@@ -47,6 +49,11 @@ class Findings:
         self._energies.append(np.einsum("knc,knc->kc", both, both, dtype=float))
         if outcome.units:
             self.passed_over.update(outcome.passed_over)
+        for fault in faults:
+            start_s = max(fault.start_s + piece.start_s, piece.from_s)
+            stop_s = min(fault.stop_s + piece.start_s, piece.to_s)
+            if start_s < stop_s:
+                self._faults.append(fault._replace(start_s=start_s, stop_s=stop_s))
         times_s = _unassigned_times(signal, residual, self._time_scale)
         self._unassigned_s.append(times_s[piece.owns(times_s)] + piece.start_s)
         self._left_out_s.append((runs(~signal.valid[first:stop]) + first) / signal.rate_hz + piece.start_s)
@@ -83,20 +90,36 @@ class Findings:
         return self._on_clock(np.sort(np.concatenate(self._unassigned_s)))
 
     def left_out(self) -> list[Span]:
-        stretches_s = np.concatenate(self._left_out_s)
+        return self._spans(np.concatenate(self._left_out_s))
+
+    def faults(self) -> dict[tuple[int, str], list[Span]]:
+        """Return when each contact was out of use, by its index and the kind of fault."""
+        stretches_s: dict[tuple[int, str], list[tuple[float, float]]] = {}
+        for fault in sorted(self._faults):
+            stretches_s.setdefault((fault.channel, fault.kind), []).append((fault.start_s, fault.stop_s))
+        return {key: self._spans(np.array(some)) for key, some in stretches_s.items()}
+
+    def _spans(self, stretches_s: np.ndarray) -> list[Span]:
         seams = np.flatnonzero(stretches_s[1:, 0] - stretches_s[:-1, 1] < 2 / self._rate_hz)
         joined_s = np.column_stack([np.delete(stretches_s[:, 0], seams + 1), np.delete(stretches_s[:, 1], seams)])
         return self._timeline.left_out(joined_s, self._rate_hz)
 
     def views(self) -> dict[str, np.ndarray]:
-        """Return the strongest channel's range over the whole signal, and its busiest moment, and changes of shape."""
-        channel = np.argmax(np.sum(self._energies, axis=0)[0])
+        """Return the strongest channel's range over the whole signal, and its busiest moment, and changes of shape.
+
+        `faults`, if there are any, has rows of segment, start, stop and channel.
+        """
+        energies = np.sum(self._energies, axis=0)[0]
+        energies[[fault.channel for fault in self._faults]] *= 1e-6  # One that always worked is shown, if any did.
+        channel = np.argmax(energies)
+        faults = [(*astuple(span), index) for (index, _), spans in self.faults().items() for span in spans]
         times_s, ranges = (np.concatenate(parts) for parts in zip(*self._overview, strict=True))
         views = {"overview": (times_s, ranges), **self._close_ups}
         on_clock = {name: self._on_clock(times_s, rows[:, :, channel]) for name, (times_s, rows) in views.items()}
         changes = self._on_clock(*np.concatenate(self._changes).T)
         jerks = self._on_clock(np.array(self._jerks_s))
-        return {"channel": np.array(channel), **on_clock, "changes": changes, "jerks": jerks}
+        found = {"channel": np.array(channel), **on_clock, "changes": changes, "jerks": jerks}
+        return found | ({"faults": np.array(faults)} if faults else {})
 
     def _on_clock(self, times_s: np.ndarray, *columns: np.ndarray) -> np.ndarray:
         """Return rows of segment, clock time and the given columns."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
@@ -15,17 +16,36 @@ from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import cut, paste
+from emgsort.pipeline.contacts import Fault, working
 
 CHANNELS_AT_ONCE = 4
 
 
-def unfiltered_muaps(raw: Signal, units: Sequence[Unit], time_scale: float, jobs: int = 1) -> list[Waveform]:
-    """Average each unit in the unfiltered signal, with the other units subtracted. Give the larger first."""
-    empty = empty_muap(raw.traces.shape[1], raw.rate_hz, time_scale)
+def unfiltered_muaps(
+    raw: Signal, faults: Sequence[Fault], units: Sequence[Unit], time_scale: float, jobs: int = 1
+) -> list[Waveform]:
+    """Average each unit in the unfiltered signal, with the other units subtracted. Give the larger first.
+
+    On a contact that fails, only the discharges count for which it worked. Without any, the MUAP is zero there.
+    """
+    width = raw.traces.shape[1]
+    empty = empty_muap(width, raw.rate_hz, time_scale)
     reach = samples(time_scale * REACH_MS, raw.rate_hz)
-    blocks = np.array_split(raw.traces, -(-raw.traces.shape[1] // CHANNELS_AT_ONCE), axis=1)
-    parts = in_threads(lambda traces: _peeled(traces, units, empty, reach), blocks, jobs)
-    return [replace(empty, values=muap) for muap in np.concatenate(parts, axis=2)]
+    failing = sorted({fault.channel for fault in faults})
+    sound = [channel for channel in range(width) if channel not in failing]
+    blocks = [sound[k : k + CHANNELS_AT_ONCE] for k in range(0, len(sound), CHANNELS_AT_ONCE)]
+    blocks += [[channel] for channel in failing]
+    muaps = np.zeros((len(units), *empty.values.shape), np.float32)
+
+    def average(channels: list[int]) -> None:
+        seen = units
+        if channels[0] in failing:
+            clear = minimum_filter1d(working(faults, channels, raw), 2 * len(empty.values))
+            seen = [unit.select(clear.take((unit.times_s * raw.rate_hz).astype(int), mode="clip")) for unit in units]
+        muaps[:, :, channels] = _peeled(raw.traces[:, channels], seen, empty, reach)
+
+    in_threads(average, blocks, jobs)
+    return [replace(empty, values=muap) for muap in muaps]
 
 
 def _peeled(traces: np.ndarray, units: Sequence[Unit], empty: Waveform, reach: int) -> np.ndarray:
@@ -34,6 +54,8 @@ def _peeled(traces: np.ndarray, units: Sequence[Unit], empty: Waveform, reach: i
     # The middles come first, so that no unit takes in another that is locked to it.
     for first, stop in ((empty.anchor - reach, empty.anchor + reach), (0, len(empty.values))):
         for unit, muap in zip(units, muaps, strict=True):
+            if not unit.times_s.size:
+                continue
             starts = unit.times_s * empty.rate_hz - empty.anchor + first
             sizes = unit.amplitudes.astype(np.float32)
             some = spread_rows(starts.size)

@@ -7,7 +7,8 @@ from itertools import starmap
 
 from emgsort.data.signal import Signal
 from emgsort.numerics.threads import running_ahead
-from emgsort.pipeline.arrays import run_by_neighbourhood
+from emgsort.pipeline.arrays import run_by_view
+from emgsort.pipeline.contacts import Fault, with_faults
 from emgsort.pipeline.findings import Findings
 from emgsort.pipeline.rounds import Outcome
 from emgsort.pipeline.timeline import Piece, Timeline, to_signal
@@ -34,7 +35,7 @@ def run_pieces(
     values = (pieces[0].stop - pieces[0].first) * max(len(columns), 1)
     depth = min(max(VALUES_AHEAD // values, 1), AHEAD) if plan.method.side_by_side else 1
 
-    def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, Outcome]]:
+    def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, list[Fault], Outcome]]:
         traces = timeline.read(piece.first, piece.stop, columns or [0])
         muaps = [track.latest for track in tracks.sought()]
         own = replace(
@@ -49,22 +50,23 @@ def run_pieces(
             if is_alone:
                 progress((number + share) / len(pieces))
 
-        def run() -> tuple[Signal, Outcome]:
-            raw = to_signal(traces, timeline.rate_hz)
+        def run() -> tuple[Signal, list[Fault], Outcome]:
+            rate_hz = timeline.rate_hz
+            raw, faults = with_faults(traces, rate_hz) if plan.method.contacts else (to_signal(traces, rate_hz), [])
             if columns and raw.valid.any():
-                return raw, run_by_neighbourhood(plan, raw, muaps, own, advance, is_continued=number > 0)
-            return raw, Outcome(raw, [], NO_SIGNAL)
+                return raw, faults, run_by_view(plan, raw, faults, muaps, own, advance, is_continued=number > 0)
+            return raw, [], Outcome(raw, [], NO_SIGNAL)
 
         return run
 
     empty_because = ""
     outcomes = running_ahead(starmap(task, enumerate(pieces)), depth, plan.threads(context.jobs))
     with closing(outcomes):
-        for number, (raw, outcome) in enumerate(outcomes):
+        for number, (raw, faults, outcome) in enumerate(outcomes):
             if outcome.empty_because != NO_SIGNAL:
-                tracks.extend(pieces[number], raw, outcome, context.jobs)
+                tracks.extend(pieces[number], raw, faults, outcome, context.jobs)
                 empty_because = outcome.empty_because or empty_because
             empty_because = empty_because or outcome.empty_because
-            findings.add(pieces[number], raw, outcome)
+            findings.add(pieces[number], raw, faults, outcome)
             progress((number + 1) / len(pieces))
     return findings, empty_because

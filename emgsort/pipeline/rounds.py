@@ -38,7 +38,7 @@ def run_plan(
 ) -> Outcome:
     """Decompose a signal, starting from the unfiltered MUAPs of any units that may be in it."""
     signal, known = preprocess(plan, raw, muaps)
-    run = _Run(plan, signal, context, progress, is_continued)
+    run = _Run(plan, signal, replace(context, unfiltered=raw), progress, is_continued)
     units = as_templates(known, signal)
     if units:
         units = run.adapted(run.refined(run.resolved(units, search=False)))
@@ -125,15 +125,16 @@ def _firing(units: Sequence[Unit]) -> list[Unit]:
 def _in_real_time(outcome: Outcome) -> Outcome:
     """Undo the stretch to the human time scale."""
     time_scale = outcome.signal.time_scale
-    units = [
-        replace(
-            unit,
-            times_s=unit.times_s * time_scale,
-            jumps_s=tuple(time_s * time_scale for time_s in unit.jumps_s),
-            jerks_s=tuple(time_s * time_scale for time_s in unit.jerks_s),
-            history_times_s=None if unit.history_times_s is None else unit.history_times_s * time_scale,
-        )
-        for unit in outcome.units
-    ]
+    units = [in_other_time(unit, time_scale) for unit in outcome.units]
     signal = replace(outcome.signal, rate_hz=outcome.signal.rate_hz / time_scale, time_scale=1.0)
     return replace(outcome, signal=signal, units=units)
+
+
+def in_other_time(unit: Unit, factor: float) -> Unit:
+    return replace(
+        unit,
+        times_s=unit.times_s * factor,
+        jumps_s=tuple(time_s * factor for time_s in unit.jumps_s),
+        jerks_s=tuple(time_s * factor for time_s in unit.jerks_s),
+        history_times_s=None if unit.history_times_s is None else unit.history_times_s * factor,
+    )

@@ -140,7 +140,7 @@ def _check(channels: Sequence[Channel], rate_hz: float) -> None:
     slowest = min(channel.rate_hz for channel in channels)
     if slowest < 0.99 * MIN_RATE_HZ:
         raise InputError(
-            f"The sampling rate of {slowest:g} Hz is too low to resolve MUAPs: this is probably surface EMG. "
+            f"The sampling rate of {slowest:g} Hz is too low to resolve MUAPs. "
             f"emgsort needs needle or fine-wire EMG at {MIN_RATE_HZ} Hz or more. "
             "If you gave the rate, check that it is in Hz, not kHz."
         )

@@ -157,9 +157,13 @@ def to_signal(traces: np.ndarray, rate_hz: float) -> Signal:
     if not valid.any():
         return Signal(traces=np.zeros_like(traces), rate_hz=rate_hz, valid=valid)
     traces = traces - np.median(traces[np.flatnonzero(valid)[:: np.count_nonzero(valid) // 10_000 + 1]], axis=0)
-    if not valid.all():
-        known = np.flatnonzero(valid)
-        missing = np.flatnonzero(~valid)
-        for column in traces.T:
-            column[missing] = np.interp(missing, known, column[known])
-    return Signal(traces=traces, rate_hz=rate_hz, valid=valid)
+    return bridged(Signal(traces=traces, rate_hz=rate_hz, valid=valid))
+
+
+def bridged(signal: Signal) -> Signal:
+    """Draw straight lines through the samples that are not valid, in place."""
+    known = np.flatnonzero(signal.valid)
+    missing = np.flatnonzero(~signal.valid)
+    for column in signal.traces.T if known.size and missing.size else ():
+        column[missing] = np.interp(missing, known, column[known])
+    return signal

@@ -14,6 +14,7 @@ from emgsort.model.identity import assign
 from emgsort.model.identity.shapes import grid_for, likeness, muap_shapes
 from emgsort.model.identity.trains import SAME_POTENTIAL_S, same_discharges
 from emgsort.numerics.templates import reanchored
+from emgsort.pipeline.contacts import Fault
 from emgsort.pipeline.muaps import retimed, unfiltered_muaps
 from emgsort.pipeline.rounds import Outcome
 from emgsort.pipeline.timeline import MARGIN_S, Piece, Timeline
@@ -31,6 +32,7 @@ class Track:
     parts: list[Unit] = field(default_factory=list)  # What each piece answers for.
     overlap_s: np.ndarray = field(default_factory=lambda: np.empty(0))  # Its discharges that the next piece sees too.
     muap_sum: np.ndarray | float = 0.0
+    muap_counts: np.ndarray | int = 0  # For each channel, the discharges in that sum.
     seen: int = 0  # The number of the last piece that held it, from 1.
     trusted: bool = False  # Whether it was ever accepted.
 
@@ -43,6 +45,7 @@ class Track:
         if part.times_s.size:
             self.parts.append(part)
             self.muap_sum = self.muap_sum + part.times_s.size * muap.values.astype(float)
+            self.muap_counts = self.muap_counts + part.times_s.size * np.asarray(muap.values.any(axis=0))
         if unit.accepted or not self.trusted:
             self.latest = muap
         self.overlap_s = unit.times_s[unit.times_s > piece.to_s - MARGIN_S]
@@ -75,12 +78,12 @@ class Tracks:
         silent = [track for track in self._tracks if track.trusted and track not in current]
         return current + sorted(silent, key=lambda track: -track.seen)[:MAX_SILENT]
 
-    def extend(self, piece: Piece, raw: Signal, outcome: Outcome, jobs: int) -> None:
+    def extend(self, piece: Piece, raw: Signal, faults: Sequence[Fault], outcome: Outcome, jobs: int) -> None:
         """Add a piece's units, each to the track that it continues, or to a new one."""
         self._rate_hz = outcome.signal.rate_hz
         self._most_doubtful = max(self._most_doubtful, sum(not unit.accepted for unit in outcome.units))
         units = sorted(outcome.units, key=lambda unit: (not unit.accepted, -np.sum(unit.template**2)))
-        muaps = unfiltered_muaps(raw, units, self._time_scale, jobs)
+        muaps = unfiltered_muaps(raw, faults, units, self._time_scale, jobs)
         links = self._links(piece, units, muaps)
         self._pieces += 1
         for k, (unit, muap) in enumerate(zip(units, muaps, strict=True)):
@@ -142,7 +145,9 @@ class Tracks:
                     segments=segments[inside],
                     amplitudes=unit.amplitudes[inside].astype(float).round(4),
                     probabilities=unit.probabilities[inside].astype(float).round(6),
-                    muap=replace(track.latest, values=np.asarray(track.muap_sum / inside.size, np.float32)),
+                    muap=replace(
+                        track.latest, values=np.asarray(track.muap_sum / np.maximum(track.muap_counts, 1), np.float32)
+                    ),
                     analysed=Waveform(values=unit.template, anchor=unit.anchor, rate_hz=self._rate_hz),
                     quality=unit.quality,
                 )

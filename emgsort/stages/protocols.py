@@ -29,6 +29,8 @@ class Context:
         Whom a classifier whose class says ``interactive = True`` may ask. Questions and answers are its own.
     clock : callable
         Turns an array of the signal's times into those of the recording's clock.
+    unfiltered : Signal, optional
+        The signal before any preprocessor, in real seconds whatever the method's `time_scale`.
     """
 
     rng: np.random.Generator
@@ -36,6 +38,7 @@ class Context:
     closing: bool = False
     operator: Callable[[Any], Any] | None = None
     clock: Callable[[np.ndarray], np.ndarray] = np.asarray
+    unfiltered: Signal | None = None
 
 
 class Reader(Protocol):

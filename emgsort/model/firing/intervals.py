@@ -110,18 +110,20 @@ class IntervalTable(NamedTuple):
 
 
 @cache
-def interval_table() -> IntervalTable:
+def interval_table(is_driven: bool = False) -> IntervalTable:
+    """Under a common drive, intervals tell nothing of which unit fired, so all rows are those of chance."""
+    distributions = [POISSON] * N_DISTRIBUTIONS if is_driven else DISTRIBUTIONS
     steps = np.arange(N_INTERVALS)
     intervals_s = SHORTEST_S * np.exp(STEP * steps)
     log_ratios = STEP * (N_INTERVALS - FIRST_PERIOD - np.arange(N_INTERVALS + N_PERIODS))
-    relative = np.array([one.relative_density(log_ratios) for one in DISTRIBUTIONS], np.float32)
-    doublets = np.array([one.doublet_density(intervals_s) + 1e-7 for one in DISTRIBUTIONS], np.float32)
+    relative = np.array([one.relative_density(log_ratios) for one in distributions], np.float32)
+    doublets = np.array([one.doublet_density(intervals_s) + 1e-7 for one in distributions], np.float32)
     density = relative[:, N_INTERVALS - steps + np.arange(N_PERIODS)[:, None]] + doublets[:, None]
     return IntervalTable(
         relative=relative,
         doublets=doublets,
         log_density=np.ascontiguousarray(np.log(density) - np.log(intervals_s).astype(np.float32)),
-        is_regular=np.array([one.is_regular for one in DISTRIBUTIONS]),
+        is_regular=np.array([one.is_regular or is_driven for one in distributions]),
     )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
+from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.fit import likelihood
 from emgsort.model.fit.aliases import take_out_aliases
-from emgsort.model.fit.dictionary import FINE, Dictionary, dictionaries, from_ticks, to_ticks
+from emgsort.model.fit.dictionary import FATIGUE, FINE, Dictionary, dictionaries, from_ticks, to_ticks
 from emgsort.model.fit.likelihood import FitWorkspace, Hypotheses, Residual, Scorer
 from emgsort.numerics.compiled import kernel, whole
 from emgsort.numerics.lanes import WIDE
@@ -87,6 +88,7 @@ class Fit:
             signal.traces, signal.valid, variation.noise, signal.rate_hz, self._padding
         )
         self._duration_s = signal.duration_s
+        self._trains_s = [np.append(-np.inf, unit.times_s) for unit in units]
         present = [
             Discharge(index, time_s, amplitude)
             for index, unit in enumerate(units)
@@ -119,7 +121,15 @@ class Fit:
             raise ValueError("A discharge is of no unit of this fit.")
         table.unit[used] = units
         table.place[used], table.weights[used] = to_ticks(self._positions(times_s), amplitudes)
+        table.weights[used, FATIGUE] = [
+            self._fatigue(int(unit), time_s) for unit, time_s in zip(units, times_s, strict=True)
+        ]
         return table
+
+    def _fatigue(self, unit: int, time_s: float) -> float:
+        """A present discharge within the refractory time can only be the one that this stands for."""
+        train_s = self._trains_s[unit]
+        return likelihood.fatigue_after(time_s - train_s[train_s.searchsorted(time_s - REFRACTORY_S) - 1])
 
     def _workspace(self, table: Hypotheses) -> FitWorkspace:
         spreads = [np.ptp(places[:size]) for places, size in zip(table.place, table.size, strict=True) if size]

@@ -1,6 +1,7 @@
 """The waveforms of which each unit's discharges are made, laid out for the kernels.
 
-A discharge is a weighted sum of its unit's *components*: the template, its slope, and up to three modes of variation.
+A discharge is a weighted sum of its unit's *components*: the template, its slope, up to three modes of variation,
+and last, for a discharge that follows another closely, what makes the template wider.
 Times are *ticks*, `FINE` to a sample. Waveforms are flat: sample after sample, with the channels interleaved.
 """
 
@@ -22,7 +23,10 @@ FINE = 4
 TEMPLATE = 0
 SLOPE = 1
 FIRST_MODE = 2
-N_COMPONENTS = FIRST_MODE + MAX_MODES
+N_COMPONENTS = FIRST_MODE + MAX_MODES + 1
+FATIGUE = N_COMPONENTS  # Where a discharge's fatigue is kept, after its weights.
+N_WEIGHTS = FATIGUE + 1
+WIDER = 1.2
 MARGIN = 2  # Samples around a template, for its delayed copies.
 
 
@@ -31,7 +35,7 @@ class Dictionary(NamedTuple):
 
     waves: np.ndarray  # Flat waveforms end to end, each followed by zeros.
     starts: np.ndarray  # (FINE, units, N_COMPONENTS): where each is, delayed by each fraction of a sample
-    n_components: np.ndarray  # (units,)
+    n_components: np.ndarray  # (units,): without the last
     length: np.ndarray  # (units,) samples
     anchor: np.ndarray  # (units,) samples
     variance: np.ndarray  # (units, samples): what a discharge adds to the noise
@@ -81,13 +85,15 @@ def _delayed(unit: Unit, variability: Variability, alias: np.ndarray | None, tim
     templates = unit.template[None] if unit.history is None else unit.templates_at(times_s)
     count, length, channels = templates.shape
     shapes = templates if alias is None else np.concatenate([templates, alias])
-    # The rows are those shapes, their slopes and the modes. With zeros between, all are interpolated at once.
+    # The rows are those shapes, their slopes, the modes and the widening.
+    # With zeros between, all are interpolated at once.
     first_slope = len(shapes)
     first_mode = 2 * len(shapes)
     zeros = max(HALF_TAPS, -(-WIDE // channels))
-    stack = np.zeros((first_mode + len(variability.modes), length + 2 * MARGIN + zeros, channels), np.float32)
+    stack = np.zeros((first_mode + len(variability.modes) + 1, length + 2 * MARGIN + zeros, channels), np.float32)
     stack[:first_slope, MARGIN : MARGIN + length] = shapes
-    stack[first_mode:, MARGIN : MARGIN + length] = variability.modes
+    stack[first_mode:-1, MARGIN : MARGIN + length] = variability.modes
+    stack[-1, MARGIN : MARGIN + length] = _widening(unit)
     slopes = slope(stack[:first_slope].reshape(-1, channels))
     stack[first_slope:first_mode] = slopes.reshape(len(shapes), -1, channels)
     fractions = np.arange(FINE) / FINE
@@ -103,8 +109,18 @@ def _delayed(unit: Unit, variability: Variability, alias: np.ndarray | None, tim
     rows = np.empty((times_s.size, N_COMPONENTS), int)
     rows[:, TEMPLATE] = np.arange(count)
     rows[:, SLOPE] = first_slope + np.arange(count)
-    rows[:, FIRST_MODE:] = first_mode + np.arange(MAX_MODES)
+    rows[:, FIRST_MODE:] = first_mode + np.arange(MAX_MODES + 1)
     return _Delayed(waves, rows)
+
+
+def widened(template: np.ndarray, anchor: int, factor: float) -> np.ndarray:
+    return cut(template, anchor + (np.arange(len(template)) - anchor) / factor, 1)[:, 0]
+
+
+def _widening(unit: Unit) -> np.ndarray:
+    """Return what makes a template wider, at right angles to it, so that its own weight stays the amplitude."""
+    wider = widened(unit.template, unit.anchor, WIDER)
+    return wider - unit.template * np.vdot(wider, unit.template) / (np.vdot(unit.template, unit.template) + 1e-30)
 
 
 def slope(waves: np.ndarray) -> np.ndarray:
@@ -116,7 +132,7 @@ def slope(waves: np.ndarray) -> np.ndarray:
 def to_ticks(positions: np.ndarray, amplitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the nearest ticks of discharges at fractional samples, and the weights that make up the difference."""
     ticks = np.round(positions * FINE).astype(np.int64)
-    weights = np.zeros((ticks.size, N_COMPONENTS), np.float32)
+    weights = np.zeros((ticks.size, N_WEIGHTS), np.float32)
     weights[:, TEMPLATE] = amplitudes
     weights[:, SLOPE] = amplitudes * (ticks / FINE - positions)
     return ticks, weights

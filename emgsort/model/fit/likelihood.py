@@ -10,14 +10,17 @@ The weights w of the discharges' components have Gaussian priors, and are integr
 
     log likelihood ratio = loss(empty) - loss(hypothesis) - |(w - mean) / sd|^2 / 2 - log det(H) / 2 - sum log sd
 
-where H is the matrix of the normal equations.
+where H is the matrix of the normal equations. A unit's fibres have not recovered when it fires again within a few
+milliseconds. With a *fatigue* f = exp(-(interval - refractory time) / recovery time), the potential is expected to be
+smaller, may be wider, and varies more.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.model.fit.dictionary import FINE, N_COMPONENTS, SLOPE, TEMPLATE, Dictionary
+from emgsort.model.firing.intervals import REFRACTORY_S
+from emgsort.model.fit.dictionary import FATIGUE, FINE, N_COMPONENTS, N_WEIGHTS, SLOPE, TEMPLATE, Dictionary
 from emgsort.numerics.compiled import inner, whole
 from emgsort.numerics.interpolation import dot
 from emgsort.numerics.lanes import MIDDLE, NARROW, WIDE, filled, load, rounded_up, store, total
@@ -34,6 +37,13 @@ LEFT_OUT = 1e4  # Where the signal is not valid, the noise counts as this many t
 QUIET_TEMPER = 1.3
 LOUD_TEMPER = 2.5
 LOUD = 10.0  # The power, over the noise, from which misfit matters as much as noise.
+# Fatigue fades with this time, and is taken as none below a least value.
+RECOVERY_S = 0.009
+LEAST_FATIGUE = 0.1
+# At full fatigue: the fall of the mean amplitude, the SD that adds to its own, and the added factor on its variability.
+FATIGUE_FALL = 0.4
+FATIGUE_SD = 0.25
+FATIGUE_VARIANCE = 4.0
 
 
 class Residual(NamedTuple):
@@ -68,7 +78,7 @@ class Hypotheses(NamedTuple):
     size: np.ndarray  # (rows,): the number of discharges
     unit: np.ndarray  # (rows, discharges)
     place: np.ndarray  # (rows, discharges): ticks from some start
-    weights: np.ndarray  # (rows, discharges, N_COMPONENTS)
+    weights: np.ndarray  # (rows, discharges, N_WEIGHTS)
 
 
 def empty_hypotheses(rows: int, most_discharges: int) -> Hypotheses:
@@ -76,7 +86,7 @@ def empty_hypotheses(rows: int, most_discharges: int) -> Hypotheses:
         size=np.zeros(rows, np.int64),
         unit=np.zeros((rows, most_discharges), np.int64),
         place=np.zeros((rows, most_discharges), np.int64),
-        weights=np.zeros((rows, most_discharges, N_COMPONENTS), np.float32),
+        weights=np.zeros((rows, most_discharges, N_WEIGHTS), np.float32),
     )
 
 
@@ -122,6 +132,17 @@ class Scorer(NamedTuple):
 
 
 @inner
+def fatigue_after(interval_s: float) -> float:
+    fatigue = np.exp(-max(interval_s - REFRACTORY_S, 0) / RECOVERY_S)
+    return fatigue if fatigue > LEAST_FATIGUE else 0.0
+
+
+@inner
+def _n_components(dictionary: Dictionary, unit: int, weights: np.ndarray) -> int:
+    return dictionary.n_components[unit] + (weights[FATIGUE] > 0)
+
+
+@inner
 def _first_sample(dictionary: Dictionary, unit: int, tick: int) -> int:
     return tick // FINE - dictionary.anchor[unit]
 
@@ -142,21 +163,23 @@ def _add_waveform(
 
 
 @inner
-def _add_variance(scorer: Scorer, cells: np.ndarray, unit: int, tick: int, sign: float) -> None:
+def _add_variance(scorer: Scorer, cells: np.ndarray, unit: int, tick: int, weights: np.ndarray, sign: float) -> None:
+    factor = sign * (1 + FATIGUE_VARIANCE * weights[FATIGUE])
     first = _first_sample(scorer.dictionary, unit, tick)
     width = scorer.residual.cell_samples
     variance = scorer.dictionary.variance[unit]
     cell = (first + (width - 1) // 2) // width  # The first whose middle the waveform covers.
     for middle in range(cell * width + width // 2 - first, scorer.dictionary.length[unit], width):
-        cells[cell] += sign * variance[middle]
+        cells[cell] += factor * variance[middle]
         cell += 1
 
 
 @inner
 def take_out(scorer: Scorer, unit: int, tick: int, weights: np.ndarray, sign: float) -> None:
     """Subtract a discharge from the residual (`sign` 1), or give it back (-1)."""
-    _add_waveform(scorer, scorer.residual.values, unit, tick, weights, scorer.dictionary.n_components[unit], -sign)
-    _add_variance(scorer, scorer.residual.variance, unit, tick, sign)
+    count = _n_components(scorer.dictionary, unit, weights)
+    _add_waveform(scorer, scorer.residual.values, unit, tick, weights, count, -sign)
+    _add_variance(scorer, scorer.residual.variance, unit, tick, weights, sign)
 
 
 @inner
@@ -236,10 +259,13 @@ def _set_precision(scorer: Scorer, count: int, weight: float) -> None:
 
 
 @inner
-def _prior_sd(dictionary: Dictionary, unit: int, component: int) -> float:
+def _prior(dictionary: Dictionary, unit: int, component: int, fatigue: float) -> tuple[float, float]:
+    """Return the mean and the SD of a component's weight."""
     if component == TEMPLATE:
-        return dictionary.amplitude_sd[unit]
-    return SHIFT_SD if component == SLOPE else 1.0
+        return 1 - FATIGUE_FALL * fatigue, np.sqrt(dictionary.amplitude_sd[unit] ** 2 + (FATIGUE_SD * fatigue) ** 2)
+    if component == SLOPE:
+        return 0.0, SHIFT_SD
+    return 0.0, 1.0 if component < dictionary.n_components[unit] else np.float64(fatigue)
 
 
 @inner
@@ -266,7 +292,8 @@ def _fill_system(scorer: Scorer, row: int, start: int) -> int:
         tick = start + hypotheses.place[row, i]
         offset = _first_sample(dictionary, unit, tick) * channels
         size = dictionary.length[unit] * channels
-        for component in range(dictionary.n_components[unit]):
+        weights = hypotheses.weights[row, i]
+        for component in range(_n_components(dictionary, unit, weights)):
             at = dictionary.starts[tick % FINE, unit, component]
             for k in range(0, size + MIDDLE, MIDDLE):
                 store(scaled, k, load(dictionary.waves, at + k, MIDDLE) * load(precision, offset + k, MIDDLE))
@@ -277,12 +304,13 @@ def _fill_system(scorer: Scorer, row: int, start: int) -> int:
                 lag = _first_sample(dictionary, other, other_tick) * channels - offset
                 shared = min(size, lag + dictionary.length[other] * channels) - max(lag, 0)
                 starts = dictionary.starts[other_tick % FINE, other]
-                for other_component in range(dictionary.n_components[other] if j < i else component + 1):
+                count = _n_components(dictionary, other, hypotheses.weights[row, j]) if j < i else component + 1
+                for other_component in range(count):
                     system[earlier, unknown] = _product(scaled, dictionary.waves, starts[other_component], lag, shared)
                     earlier += 1
-            stiffness = 1 / _prior_sd(dictionary, unit, component) ** 2
-            pull = stiffness * (hypotheses.weights[row, i, TEMPLATE] - 1) if component == TEMPLATE else 0.0
-            system[unknown, unknown] += stiffness
+            mean, sd = _prior(dictionary, unit, component, weights[FATIGUE])
+            pull = (weights[TEMPLATE] - mean) / sd**2 if component == TEMPLATE else 0.0
+            system[unknown, unknown] += 1 / sd**2
             system[unknown, -1] = _product(scorer.work.trial, scaled, whole(0), offset, size) - pull
             unknown += 1
     return unknown
@@ -326,13 +354,12 @@ def _fit_weights(scorer: Scorer, row: int, start: int) -> float:
     for i in range(hypotheses.size[row]):
         unit = hypotheses.unit[row, i]
         weights = hypotheses.weights[row, i]
-        count = scorer.dictionary.n_components[unit]
+        count = _n_components(scorer.dictionary, unit, weights)
         for component in range(count):
             work.changes[component] = work.system[unknown, -1]
             # The trial residual was made with the template alone.
             weights[component] = work.changes[component] + (weights[TEMPLATE] if component == TEMPLATE else 0)
-            sd = _prior_sd(scorer.dictionary, unit, component)
-            mean = 1 if component == TEMPLATE else 0
+            mean, sd = _prior(scorer.dictionary, unit, component, weights[FATIGUE])
             cost += ((weights[component] - mean) / sd) ** 2 / 2
             prior_volume *= sd
             unknown += 1
@@ -355,7 +382,8 @@ def worst_misfit(work: FitWorkspace) -> float:
 def log_likelihood(scorer: Scorer, row: int, start: int, weight: float) -> float:
     """Return the log likelihood ratio of a hypothesis to the empty one, and fit its weights.
 
-    Its places count from the tick `start`, and `weight` is the window's `evidence_weight`.
+    Each discharge comes with a rough amplitude and its fatigue. Places count from the tick `start`,
+    and `weight` is the window's `evidence_weight`.
     """
     hypotheses = scorer.hypotheses
     if hypotheses.size[row] == 0:
@@ -376,7 +404,7 @@ def log_likelihood(scorer: Scorer, row: int, start: int, weight: float) -> float
         unit = hypotheses.unit[row, i]
         tick = local_start + hypotheses.place[row, i]
         _add_waveform(scorer, scorer.work.trial, unit, tick, hypotheses.weights[row, i], whole(1), -1.0)
-        _add_variance(scorer, scorer.work.variance, unit, tick, 1.0)
+        _add_variance(scorer, scorer.work.variance, unit, tick, hypotheses.weights[row, i], 1.0)
     _set_precision(scorer, count, weight)
     cost = _fit_weights(scorer, row, local_start)
     return empty - loss(scorer.residual, scorer.work, count, weight) - cost

@@ -56,17 +56,36 @@ def at_lag(leader_s: np.ndarray, follower_s: np.ndarray, lag_s: float) -> np.nda
     return first < stop
 
 
-def avoidance_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
+def avoidance_odds(first_s: np.ndarray, second_s: np.ndarray, *, is_driven: bool = False) -> float:
     """Return the log odds that two trains are one neuron's, from how seldom they fire close together.
 
     The number of close pairs is Poisson, with the mean that chance gives for two neurons and `LEAK` of that for one.
     A neuron that fires in bursts or in doublets avoids only some of the short lags, so the best of three ranges counts.
+    Under a common drive, any two trains avoid the lags beyond those of doublets, so that range is left out.
     """
     period_s = median(np.diff(np.sort(np.append(first_s, second_s))))
     soon_s = float(np.clip(TOO_SOON * period_s, 2 * REFRACTORY_S, SATELLITE_S))
-    ranges_s = [(REFRACTORY_S, soon_s / 2), (REFRACTORY_S, soon_s), (min(DOUBLET_S, soon_s), soon_s)]
+    ranges_s = [(REFRACTORY_S, soon_s / 2), (REFRACTORY_S, soon_s)]
+    if not is_driven:
+        ranges_s.append((min(DOUBLET_S, soon_s), soon_s))
     counts = (close_pairs(first_s, second_s, from_s, to_s) for from_s, to_s in ranges_s)
     return max(close * float(np.log(LEAK)) + (1 - LEAK) * by_chance for close, by_chance in counts)
+
+
+def soon_after(leader_s: np.ndarray, follower_s: np.ndarray) -> np.ndarray:
+    """Tell which discharges come within a doublet's interval of one of the leader's."""
+    first, stop = leader_s.searchsorted([follower_s - DOUBLET_S, follower_s - REFRACTORY_S])
+    return first < stop
+
+
+def doublet_odds(leader_s: np.ndarray, follower_s: np.ndarray) -> float:
+    """Return the log odds that a train holds later discharges of a leader's doublets.
+
+    Those come soon after the leader's, and never just before. Two neurons that fire together take turns to be first.
+    """
+    after = np.count_nonzero(soon_after(leader_s, follower_s))
+    before = np.count_nonzero(soon_after(-leader_s[::-1], -follower_s))
+    return after * float(np.log(2 * (1 - LEAK))) + before * float(np.log(2 * LEAK))
 
 
 def succession_odds(early_s: np.ndarray, late_s: np.ndarray) -> float:

@@ -46,6 +46,7 @@ class Energies(NamedTuple):
     own: np.ndarray
     residual: np.ndarray
     signal: np.ndarray
+    size: int  # The number of values there.
 
 
 def core_energies(unit: Unit, signal: Signal, residual: np.ndarray) -> Energies:
@@ -59,4 +60,6 @@ def core_energies(unit: Unit, signal: Signal, residual: np.ndarray) -> Energies:
     def under(traces: np.ndarray) -> np.ndarray:
         return (np.square(cut_rows(traces, starts, stop - first)[:, : core.size]) @ core).astype(float) + 1e-30
 
-    return Energies(_template_energies(unit) * unit.amplitudes**2 + 1e-30, under(residual), under(signal.traces))
+    return Energies(
+        _template_energies(unit) * unit.amplitudes**2 + 1e-30, under(residual), under(signal.traces), int(core.sum())
+    )

@@ -10,7 +10,8 @@ import numpy as np
 from emgsort.model.firing import FURTHEST_PERIODS, rhythm_of
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S
 from emgsort.model.fit import log_chance
-from emgsort.model.fit.dictionary import FINE
+from emgsort.model.fit.dictionary import FATIGUE, FINE
+from emgsort.model.fit.likelihood import fatigue_after
 from emgsort.numerics.compiled import inner
 from emgsort.numerics.lanes import WIDE, first_reaching, highest, load
 from emgsort.stages import Signal, Unit
@@ -39,6 +40,7 @@ def make_prior(units: Sequence[Unit], signal: Signal, padding: int, regularity: 
         log_density=log_density,
         ratios_per_tick=1 / (periods_s * tick_hz * RATIO_STEP),
         log_chance=log_chance(periods_s, signal.rate_hz),
+        tick_hz=tick_hz,
         step_ticks=round(STEP_S * tick_hz),
         reach_ticks=round(REACH_S * tick_hz),
     )
@@ -85,7 +87,10 @@ def rhythm_odds(prior: Prior, unit: int, before: int, tick: int, after: int) -> 
 
 @inner
 def hypothesis_prior(search: Search, row: int, start: int) -> tuple[float, float]:
-    """Return the log prior of a hypothesis by chance, and what rhythm adds. A refractory unit makes the first -inf."""
+    """Return the log prior of a hypothesis by chance, and what rhythm adds, and note each discharge's fatigue.
+
+    A unit that would fire while refractory makes the first -inf.
+    """
     hypotheses = search.scorer.hypotheses
     chance = rhythm = 0.0
     for i in range(hypotheses.size[row]):
@@ -102,6 +107,7 @@ def hypothesis_prior(search: Search, row: int, start: int) -> tuple[float, float
                     after = min(after, other)
         if min(tick - before, after - tick) < search.settings.refractory_ticks:
             return -np.inf, 0.0
+        hypotheses.weights[row, i, FATIGUE] = fatigue_after((tick - before) / search.prior.tick_hz)
         chance += chance_odds(search.prior, unit, tick)
         rhythm += rhythm_odds(search.prior, unit, before, tick, after)
     return chance, rhythm

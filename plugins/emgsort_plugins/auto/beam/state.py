@@ -42,6 +42,7 @@ class Prior(NamedTuple):
     log_density: np.ndarray  # (units, ratios): of an interval over the period
     ratios_per_tick: np.ndarray  # (units, steps): turns an interval into its place there, as time goes on
     log_chance: np.ndarray  # (units, steps): of a discharge at one place, at the rate of that time
+    tick_hz: float
     step_ticks: int
     reach_ticks: int  # Neighbours further away than this say nothing.
 
@@ -50,7 +51,7 @@ class Trains(NamedTuple):
     """The present discharges of the whole signal. A unit has one slot for each refractory period."""
 
     tick: np.ndarray  # (units, slots), or EMPTY
-    weights: np.ndarray  # (units, slots, N_COMPONENTS)
+    weights: np.ndarray  # (units, slots, N_WEIGHTS)
     log_odds: np.ndarray  # (units, slots): by shape and rhythm; NaN if not known
     shape_odds: np.ndarray  # (units, slots): by shape alone
     searched: np.ndarray  # (units, slots): whether those odds are of this run

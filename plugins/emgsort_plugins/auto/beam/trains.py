@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import expit, logit
 
-from emgsort.model.fit.dictionary import FINE, N_COMPONENTS, from_ticks, to_ticks
+from emgsort.model.fit.dictionary import FINE, N_WEIGHTS, from_ticks, to_ticks
 from emgsort.numerics.lanes import WIDE
 from emgsort.numerics.templates import all_discharges
 from emgsort.stages import Signal, Unit
@@ -22,7 +22,7 @@ def make_trains(units: Sequence[Unit], rate_hz: float, active: np.ndarray, paddi
     shape = len(units), (active.size + 2 * padding) * FINE // settings.refractory_ticks + 1
     trains = Trains(
         tick=np.full(shape, EMPTY, np.int32),
-        weights=np.zeros((*shape, N_COMPONENTS), np.float32),
+        weights=np.zeros((*shape, N_WEIGHTS), np.float32),
         log_odds=np.zeros(shape),
         shape_odds=np.zeros(shape),
         searched=np.zeros(shape, bool),

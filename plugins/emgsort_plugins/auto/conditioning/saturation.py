@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgsort.numerics.noise import samples
-from emgsort.stages import Signal, parameter, runs
+from emgsort.model.validity import CLIPPED_MS, at_the_rail, lasting, standing_still
+from emgsort.stages import Signal, parameter
 from emgsort_plugins.common.levels import by_channel
 
 
@@ -16,23 +16,11 @@ class Saturation:
     A briefer clip, as of the tip of a large MUAP, stays in: that MUAP is clipped alike each time.
     """
 
-    clipped_ms: float = parameter(2.5, "The least time at an extreme value.", unit="ms", minimum=0.1)
+    clipped_ms: float = parameter(CLIPPED_MS, "The least time at an extreme value.", unit="ms", minimum=0.1)
     still_ms: float = parameter(50.0, "The least time without any change.", unit="ms", minimum=1)
 
     def apply(self, signal: Signal) -> Signal:
-        valid = signal.valid.copy()
-        any_clipped = np.zeros(valid.size, bool)
-        all_still = np.ones(valid.size, bool)
-        for trace in by_channel(signal.traces):
-            still = np.append(True, trace[1:] == trace[:-1])
-            ends = (trace.min(), trace.max())
-            all_still &= still
-            for end in ends:
-                # An extreme counts only if it is far out: a quiet signal may rest on its lowest value.
-                if abs(end) > 0.2 * (ends[1] - ends[0]):
-                    any_clipped |= still & (trace == end)
-        for mask, least_ms in ((any_clipped, self.clipped_ms), (all_still, self.still_ms)):
-            stretches = runs(mask)
-            for start, stop in stretches[np.diff(stretches)[:, 0] >= samples(least_ms, signal.rate_hz)]:
-                valid[max(start - 1, 0) : stop] = False
-        return replace(signal, valid=valid)
+        traces = by_channel(signal.traces)
+        clipped = lasting(np.any([at_the_rail(trace) for trace in traces], axis=0), self.clipped_ms, signal.rate_hz)
+        still = lasting(np.all([standing_still(trace) for trace in traces], axis=0), self.still_ms, signal.rate_hz)
+        return replace(signal, valid=signal.valid & ~clipped & ~still)

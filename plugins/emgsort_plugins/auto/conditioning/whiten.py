@@ -26,6 +26,10 @@ MISFIT = 0.003  # Share of the signal's own spectrum that counts as noise: no te
 ALIASING = 0.3  # That share at the Nyquist frequency, where a potential's shape depends on when it was sampled.
 # In a dense signal no frame is free of MUAPs, and whitening in full would flatten the MUAPs themselves.
 FIRST_STRENGTH = 0.6
+# In the band of MUAPs, up to a share of the rate, a recording's background falls no lower than this share of its mean.
+BAND_FROM_HZ = 400.0
+BAND_TO = 0.4
+NOISE_FLOOR = 5e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +44,33 @@ class Whiten:
     low_hz: float = parameter(100.0, "Below this the output fades out.", unit="Hz", minimum=0, maximum=2000)
 
     def apply(self, signal: Signal) -> Signal:
-        taps = self._design(signal, signal.traces, FIRST_STRENGTH)
-        return _filtered(signal, taps)
+        signal = self._with_noise_floor(signal)
+        return _filtered(signal, self._design(signal, signal.traces, FIRST_STRENGTH))
 
     def adapt(self, signal: Signal, units: Sequence[Unit]) -> tuple[Signal, list[Unit]]:
         taps = self._design(signal, subtract(signal, units), strength=1.0)
         filtered = _filtered_units(units, taps)
         return _filtered(signal, taps), [trimmed(u, NOISE, signal.rate_hz) if u.times_s.size else u for u in filtered]
+
+    def _with_noise_floor(self, signal: Signal) -> Signal:
+        """Give a band that an earlier filter has emptied the faint white noise that any amplifier has.
+
+        Whitening then lifts no band without bound, and the likelihood finds the noise that it expects in all of them.
+        """
+        size = 2 * samples(self.frame_ms / 2, signal.rate_hz)
+        starts = _busy_frames(signal, size)
+        frequencies_hz = rfftfreq(size, 1 / signal.rate_hz)
+        in_band = (frequencies_hz > BAND_FROM_HZ) & (frequencies_hz < BAND_TO * signal.rate_hz)
+        if not (starts.size and in_band.any()):
+            return signal
+        spectra = _spectra(signal.traces, starts[:: starts.size // ROUGH_FRAMES + 1], size)
+        power = medians(np.square(np.abs(spectra[:, in_band])))
+        floors = NOISE_FLOOR * power.mean(axis=0)
+        floors *= power.min(axis=0) < floors
+        if not floors.any():
+            return signal
+        noise = np.random.default_rng(0).standard_normal(signal.traces.shape) * np.sqrt(floors)
+        return replace(signal, traces=signal.traces + noise * signal.valid[:, None])
 
     def _design(self, signal: Signal, background: np.ndarray, strength: float) -> np.ndarray:
         """Return the filter's taps, (n_taps, n_channels, n_channels), centred on the middle one."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import ALIKE
 from emgsort.model.identity.trains import SATELLITE_S, at_lag, lock
 from emgsort.numerics.firing import LOCKED_WITHIN_S
@@ -15,7 +16,8 @@ from emgsort.numerics.templates import refit
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import align, subtract, take_out
 from emgsort.stages import Activity, Context, Signal, Unit
-from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, linked
+from emgsort_plugins.auto.regroup.doublets import with_doublets
+from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large, linked
 from emgsort_plugins.auto.regroup.pool import Pool
 from emgsort_plugins.auto.regroup.rivals import rivals
 from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
@@ -35,14 +37,16 @@ class Regroup:
         work = _Regrouping(signal, units, context)
         units = [unit for unit in units if unit.times_s.size]
         jerks_s = find_jerks_s(units, work.residual, work.noise, signal.rate_hz)
-        parts = [part for unit in units for part in work.exchange([unit], cut_at(unit, jerks_s))]
+        parts = [part for unit in work.with_doublets(units) for part in work.exchange([unit], cut_at(unit, jerks_s))]
         stretches = [np.searchsorted(jerks_s, median(part.times_s)) for part in parts]
         regrouped = []
         for stretch in sorted(set(stretches)):
             some = [part for part, place in zip(parts, stretches, strict=True) if place == stretch]
             regrouped += work.paired(some if context.closing else work.split(some))
         chains = linked(regrouped, jerks_s, median(work.noise[::100]), signal.rate_hz)
-        return [replace(*work.exchange(parts, [unit]), jerks_s=tuple(jerks_s.tolist())) for unit, parts in chains]
+        units = [new for unit, parts in chains for new in work.exchange(parts, [unit])]
+        large_s = tuple(jerk_s for jerk_s in jerks_s.tolist() if is_large(jerk_s, units))
+        return [replace(unit, jerks_s=large_s) for unit in units]
 
 
 class _Regrouping:
@@ -53,6 +57,9 @@ class _Regrouping:
         self.noise = noise_variance(self.residual, signal.valid, signal.rate_hz)
         self._rate_hz = signal.rate_hz
         self._context = context
+        self._driven = {
+            unit for unit, it_is in zip(units, driven([one.times_s for one in units]), strict=True) if it_is
+        }
 
     def exchange(self, old: list[Unit], new: list[Unit]) -> list[Unit]:
         """Put new units in the place of old ones, and return them refitted."""
@@ -61,7 +68,21 @@ class _Regrouping:
         for sign, units in ((-1, old), (1, new)):
             for unit in units:
                 take_out(self.residual, unit, self._rate_hz, sign)
-        return [refit(unit, self.residual, self._rate_hz) for unit in new]
+        new = [refit(unit, self.residual, self._rate_hz) for unit in new if unit.times_s.size]
+        if self._driven.intersection(old):
+            self._driven.update(new)
+        return new
+
+    def with_doublets(self, units: Sequence[Unit]) -> list[Unit]:
+        """Let each unit take from the trains without a rhythm what are its own doublets."""
+        kept = dict(enumerate(units))
+        for j in [j for j, unit in kept.items() if not rhythm_of(unit.times_s).is_clean]:
+            for i in list(kept):
+                if i != j and j in kept and not self._driven.issuperset([kept[i], kept[j]]):
+                    new = with_doublets(kept[i], kept[j], self._rate_hz)
+                    if new:
+                        kept.update(zip((i, j), self.exchange([kept[i], kept.pop(j)], new), strict=False))
+        return list(kept.values())
 
     def split(self, units: Sequence[Unit]) -> list[Unit]:
         """Divide trains, and their parts again, for as long as that raises the score."""
@@ -100,9 +121,10 @@ class _Regrouping:
         echoes = _echoes(unit.times_s)
         if echoes.any():
             return [unit.select(~echoes), unit.select(echoes)]
-        if rhythm_of(unit.times_s).is_clean:
+        is_driven = unit in self._driven
+        if rhythm_of(unit.times_s).is_clean and not is_driven:
             return None
-        return self._pool([unit], [0.0]).regrouped(closing=False, afresh=True)
+        return self._pool([unit], [0.0]).regrouped(closing=False, is_driven=is_driven, afresh=True)
 
     def _traded(self, first: Unit, second: Unit) -> list[Unit] | None:
         if lock(first.times_s, second.times_s, SATELLITE_S).share:  # A satellite would pass for doublets.
@@ -111,6 +133,7 @@ class _Regrouping:
         stop_s = min(first.times_s[-1], second.times_s[-1])
         when_s = np.array([(start_s + stop_s) / 2])
         delay, mismatch = align(first.templates_at(when_s)[0], second.templates_at(when_s)[0])
+        is_driven = first in self._driven or second in self._driven
         clean = [rhythm_of(unit.times_s).is_clean for unit in (first, second)]
         if stop_s - start_s > TOGETHER_S and any(clean) and mismatch > (ALIKE if all(clean) else CONFUSED):
             return None
@@ -118,7 +141,7 @@ class _Regrouping:
         # Two flawed look-alikes may both be mixtures, which no small trade mends.
         afresh = is_confused and not any(clean) and not self._context.closing
         pool = self._pool([first, second], [0.0, first.anchor - second.anchor - delay])
-        new = pool.regrouped(closing=self._context.closing, cross=is_confused, afresh=afresh)
+        new = pool.regrouped(closing=self._context.closing, is_driven=is_driven, cross=is_confused, afresh=afresh)
         # One that ends before the other begins may go on as that one. A few traded outliers would hide that.
         return None if new and len(new) == 2 and stop_s < start_s else new
 

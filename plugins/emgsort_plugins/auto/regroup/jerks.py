@@ -10,7 +10,7 @@ import numpy as np
 from emgsort.model.firing import rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.identity import assign
-from emgsort.model.identity.shapes import likeness_across_move, template_shape
+from emgsort.model.identity.shapes import Shape, likeness, likeness_across_move, template_shape
 from emgsort.model.identity.trains import succession_odds
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import peaks_of, samples
@@ -68,6 +68,14 @@ def _votes(times_s: np.ndarray, waves: np.ndarray, grid_s: np.ndarray) -> _Votes
     ends = present[0] * (just_before < now) * 0.5 ** (long_after - now)
     begins = present[1] * (just_after > now) * 0.5 ** (now - long_before)
     return _Votes(present, np.array([change + ends, change + begins]))
+
+
+def is_large(jerk_s: float, units: Sequence[Unit]) -> bool:
+    """Tell whether a jerk left most units unlike themselves, or lost. A hand-held needle makes many smaller ones."""
+    sides_s = jerk_s + np.array([-GRID_S, GRID_S])
+    changed = [likeness(*map(Shape, unit.templates_at(sides_s))).odds < 0 for unit in units if jerk_s in unit.jumps_s]
+    lost = sum(abs(unit.times_s[-1] - jerk_s) < MAX_GAP_S for unit in units)
+    return sum(changed) + lost > max((len(changed) + lost) / 2, 1)
 
 
 def cut_at(unit: Unit, jerks_s: np.ndarray) -> list[Unit]:

@@ -21,8 +21,8 @@ from emgsort_plugins.auto.shapes import tukey
 HALF_MS = 3.5  # Of the waveforms that are compared.
 TAPERED = 0.7
 SMALL_TRADE = 0.1  # Up to this share of the discharges, what was known of those that stay still holds.
-# Two trains that avoid each other by these log odds are one, though one neuron's train may score less than its parts:
-# in tremor, or with a fibre that blocks.
+# Two trains that avoid each other by these log odds are one, though one neuron's train may score less than its parts,
+# as with a fibre that blocks.
 AVOIDANCE = 8.0
 
 
@@ -45,11 +45,16 @@ class Pool:
         self._shapes = new_shapes(self._all.times_s)
         find_points(waves[order], scale, channels, self._shapes)
 
-    def regrouped(self, *, closing: bool, cross: bool = False, afresh: bool = False) -> list[Unit] | None:
+    def regrouped(
+        self, *, closing: bool, is_driven: bool, cross: bool = False, afresh: bool = False
+    ) -> list[Unit] | None:
         """Return the one or two units of `best_division`, or None if that is the present one."""
         unit = self._all
-        second = best_division(self._shapes, self._present, cross=cross, afresh=afresh)
-        if second.any() and avoidance_odds(unit.times_s[~second], unit.times_s[second]) > AVOIDANCE:
+        second = best_division(self._shapes, self._present, cross=cross, afresh=afresh, is_driven=is_driven)
+        if (
+            second.any()
+            and avoidance_odds(unit.times_s[~second], unit.times_s[second], is_driven=is_driven) > AVOIDANCE
+        ):
             second = np.zeros(second.size, bool)
         moved = second != self._present
         if not moved.any():

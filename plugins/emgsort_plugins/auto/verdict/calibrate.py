@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 
 from emgsort.data.quality import known_mean
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.numerics.firing import DOUBLET_S
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.waveforms import subtract
@@ -53,6 +54,7 @@ class Calibrate:
         due = rhythm_of(unit.times_s).discharge_odds() if has_rhythm else np.zeros(odds.size)
         energies = core_energies(unit, signal, residual)
         misfit = energies.residual / energies.own + 0.01
+        is_rested = np.diff(unit.times_s, prepend=-np.inf) > DOUBLET_S  # A doublet's later potential may differ.
         doubts = expit(-shape / 2)
         doubt = known_mean(doubts)
         return {
@@ -62,8 +64,8 @@ class Calibrate:
             "due": np.arcsinh(due / 3),
             "posterior": np.arcsinh(odds / 3) - np.arcsinh(shape / 3),
             "misfit": np.log(misfit),
-            "unusual_misfit": np.log(misfit / median(misfit)).clip(min=0) ** 2,
-            "unusual_amplitude": np.abs(np.log(unit.amplitudes)).clip(max=0.7),
+            "unusual_misfit": np.log(misfit / median(misfit)).clip(min=0) ** 2 * is_rested,
+            "unusual_amplitude": np.abs(np.log(unit.amplitudes)).clip(max=0.7) * is_rested,
             "overlap": np.log(energies.signal / energies.own).clip(0, 5),
             "size": np.log(sizes_sd(unit, noise, signal.rate_hz).clip(4, 60) / 15),
             "doubt_around": np.log(uniform_filter1d(np.where(np.isnan(doubts), doubt, doubts), NEIGHBOURS) + 0.01),

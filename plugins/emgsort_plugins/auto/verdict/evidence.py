@@ -1,6 +1,7 @@
 """What speaks against a unit. Each risk is a number from 0, roughly in proportion to the errors that it brings."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -8,6 +9,7 @@ from scipy.special import expit
 
 from emgsort.data.quality import SIZE_SD, known_mean
 from emgsort.model.firing import PAUSE_PERIODS, rhythm_of
+from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import likeness, template_shape
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
@@ -38,6 +40,7 @@ REASONS = {
     "jump": JOINED,
     "jump_in_doubt": JOINED,
     "twin": "another unit is very like it",
+    "misfit": "its discharges differ much from its template",
     "patch": "seen mostly on top of larger potentials: probably their misfit",
 }
 
@@ -55,6 +58,7 @@ class Scene:
         self.grid_s = np.arange(BIN_S / 2, signal.duration_s, BIN_S)
         self.valid_s = np.cumsum(signal.valid) / signal.rate_hz
         self.counts = {unit: self._counts(unit.times_s) for unit in units}
+        self.driven = set(compress(units, driven([unit.times_s for unit in units])))
         level = median(self.noise[::100])
         self.shapes = {unit: template_shape(unit.template, level, unit.times_s.size) for unit in units}
         self.all_counts = np.sum(list(self.counts.values()), axis=0)
@@ -105,10 +109,18 @@ class Evidence:
             "much_doubt": 10 * doubt**2,
             "twin": float(twins.max(initial=0)) * doubt**0.5,
             "jump_in_doubt": min(len(unit.jumps_s), 2) * doubt**0.5,
+            "misfit": self._unexpected_misfit(),
             "patch": float(np.log(np.quantile(self._energies.signal / self._energies.own, 0.3).clip(1.5, 30) / 1.5)),
             "jump": min(len(unit.jumps_s), 2) * CHANCE_SD**2 / (CHANCE_SD**2 + float(sizes.min()) ** 2),
         }
         return risks | (self._firing_risks(doubt, small, twins) if regularity else {})
+
+    def _unexpected_misfit(self) -> float:
+        """Return the share of its energy that a discharge leaves beyond the noise, in one of the worse fits."""
+        energies = self._energies
+        signal = self._scene.signal
+        noise = self._scene.noise.take((self.unit.times_s * signal.rate_hz).astype(int), mode="clip")
+        return float(np.quantile((energies.residual - 2 * energies.size * noise) / energies.own, 0.8).clip(0, 1))
 
     def _firing_risks(self, doubt: float, small: float, twins: np.ndarray) -> dict[str, float]:
         times_s = self.unit.times_s

@@ -9,19 +9,14 @@ from emgsort.data.quality import ACCURACY, SIZE_SD
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.model.identity.trains import SATELLITE_S, lock
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
-from emgsort_plugins.auto.conditioning.mains import MAINS_HZ
 from emgsort_plugins.auto.shapes import CLEAR_SD, FAINT_SD
+from emgsort_plugins.auto.verdict.artefacts import STIMULUS, artefact
 from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.fitted import weighted
 
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
-# Any stimulator has a harmonic among the sums of these, where no neuron keeps step.
-CLOCKS_HZ = np.arange(250, 500, 10), np.arange(0, 10, 0.25)
-MAX_PATTERN = 12  # Stimuli in a pattern that repeats.
-# A stimulator repeats an interval to this time, plus this share. No neuron does.
-CLOCK_S = 1e-4
-CLOCK_SHARE = 0.002
+M_WAVE_S = 0.02  # Within this of a stimulus, a locked potential is no reflex.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +25,7 @@ class Judge:
 
     min_accuracy: float = parameter(0.65, "The least estimated accuracy of an accepted unit.", minimum=0, maximum=1)
     satellite_ms: float = parameter(
-        20.0,
+        60.0,
         "A clear train locked to another is rejected up to this lag, and flagged beyond.",
         unit="ms",
         minimum=0,
@@ -40,10 +35,10 @@ class Judge:
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         scene = Scene(signal, units)
-        judged = [self._alone(unit, scene) for unit in units]
+        judged = [self._alone(unit, scene, context.unfiltered) for unit in units]
         return [self._among(unit, judged) for unit in judged]
 
-    def _alone(self, unit: Unit, scene: Scene) -> Unit:
+    def _alone(self, unit: Unit, scene: Scene, unfiltered: Signal | None) -> Unit:
         if unit.times_s.size < MIN_DISCHARGES:
             return replace(unit, accepted=False, reason=f"only {unit.times_s.size} discharges")
         evidence = Evidence(unit, scene)
@@ -52,12 +47,12 @@ class Judge:
             losses[REASONS[name]] += risk
         accuracy = float(np.exp(-sum(losses.values())))
         regular = self.regularity and evidence.rhythm.is_regular
-        doubt = _artefact(unit.times_s * scene.signal.time_scale)
+        doubt = artefact(unit, scene.signal.time_scale, unfiltered)
         figures = evidence.figures()
         if not doubt and figures[SIZE_SD] < FAINT_SD:
             doubt = "too faint to be told from what other units leave"
         # A few picks from a faster train look regular too, so the slower a rhythm, the more discharges must keep it.
-        slowest_s = SPORADIC_S * ((unit.times_s.size / 3) ** 0.5 if regular else 1)
+        slowest_s = SPORADIC_S * ((unit.times_s.size / 3) ** 0.5 if regular or unit in scene.driven else 1)
         if not doubt and self.regularity and evidence.busy_interval_s() > slowest_s:
             doubt = "sporadic: an artefact, a fasciculation, or part of another unit"
         if not doubt and accuracy < self.min_accuracy:
@@ -71,6 +66,10 @@ class Judge:
 
     def _among(self, unit: Unit, judged: Sequence[Unit]) -> Unit:
         """Reject or flag a unit that is only a part of another's potential."""
+        for stimulus in (other for other in judged if STIMULUS in other.reason and STIMULUS not in unit.reason):
+            locked = lock(stimulus.times_s, unit.times_s, M_WAVE_S)
+            if locked.holds:
+                return replace(unit, accepted=False, reason=f"an M wave, {1000 * locked.lag_s:.1f} ms after a stimulus")
         lag_ms = _lag_to_leader_ms(unit, [other for other in judged if other.accepted and other is not unit])
         if lag_ms is None:
             return unit
@@ -80,34 +79,6 @@ class Judge:
         return replace(
             unit, accepted=False, reason=f"a satellite or other part of another unit's potential, {place} it"
         )
-
-
-def _artefact(times_s: np.ndarray) -> str:
-    intervals_s = np.diff(times_s)
-    clock = "as regular as a clock: a stimulus or other artefact"
-    if _is_clocked(intervals_s):
-        return clock
-    for mains_hz in MAINS_HZ:  # Its spikes come at whole numbers of half periods apart.
-        if _keeps_step(intervals_s, np.array([2 * mains_hz]), np.zeros(1)):
-            return f"in step with the {mains_hz:g} Hz mains"
-    return clock if _keeps_step(intervals_s[intervals_s < 0.5][:100], *CLOCKS_HZ) else ""
-
-
-def _keeps_step(intervals_s: np.ndarray, coarse_hz: np.ndarray, fine_hz: np.ndarray) -> bool:
-    """Tell whether the intervals are whole numbers of periods, beyond chance, of a coarse rate plus a fine one."""
-    coarse, fine = (np.outer(hz, 2 * np.pi * intervals_s).astype(np.float32) for hz in (coarse_hz, fine_hz))
-    sums = np.cos(coarse) @ np.cos(fine).T - np.sin(coarse) @ np.sin(fine).T
-    return intervals_s.size > 5 and bool(sums.max() > min(0.5 + 1.5 / intervals_s.size**0.5, 0.95) * intervals_s.size)
-
-
-def _is_clocked(intervals_s: np.ndarray) -> bool:
-    """Tell whether most intervals recur exactly, a few places on, as those of stimuli and their trains do."""
-    best = 0.0
-    play_s = CLOCK_S + CLOCK_SHARE * np.minimum(intervals_s, 0.2)
-    for lag in range(1, min(MAX_PATTERN, intervals_s.size // 2) + 1):
-        repeated = np.abs(intervals_s[lag:] - intervals_s[:-lag]) < play_s[lag:]
-        best = max(best, np.count_nonzero(repeated) / (repeated.size + 2))
-    return best > 0.45
 
 
 def _lag_to_leader_ms(unit: Unit, others: Sequence[Unit]) -> float | None:

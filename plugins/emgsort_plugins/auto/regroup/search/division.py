@@ -25,11 +25,13 @@ ITERATIONS = 5
 ONE_TRAIN = -1
 
 
-def best_division(shapes: Shapes, present: np.ndarray, *, cross: bool, afresh: bool) -> np.ndarray:
+def best_division(
+    shapes: Shapes, present: np.ndarray, *, cross: bool, afresh: bool, is_driven: bool = False
+) -> np.ndarray:
     """Mark the second train of the best division; nothing if one train is best.
 
     The search starts from the `present` division. `cross` also tries to exchange the trains' later parts, and
-    `afresh` tries divisions that owe nothing to the present one.
+    `afresh` tries divisions that owe nothing to the present one. If the pool `is_driven`, shapes alone decide.
     """
     count = present.size
     starts = new_starts(count)
@@ -40,7 +42,7 @@ def best_division(shapes: Shapes, present: np.ndarray, *, cross: bool, afresh: b
         shapes=shapes,
         rhythm=period_workspace(count),
         assignment=new_assignment(shapes.times_s),
-        table=interval_table(),
+        table=interval_table(is_driven),
         members=np.zeros(count, np.int64),
         values=np.zeros(count, np.float32),
     )
