@@ -45,11 +45,12 @@ def channel_faults(traces: np.ndarray, excerpts: np.ndarray, rate_hz: float) -> 
 
 
 def _broken(excerpts: np.ndarray) -> list[int]:
-    steps = np.diff(excerpts[:50_000], axis=0)
+    steps = np.diff(excerpts, axis=0)
     steps = steps[np.isfinite(steps).all(axis=1)]
-    if steps.shape[1] < MIN_ARRAY or len(steps) < 100:
+    if steps.shape[1] < MIN_ARRAY or len(steps) < 1000:
         return []
-    floors = np.median(np.abs(steps[::5]), axis=0)
+    # The quietest tenth counts, so that a contact which fails only for a while stays.
+    floors = np.min([np.median(np.abs(part[::10]), axis=0) for part in np.array_split(steps, 10)], axis=0)
     loud = np.flatnonzero(floors > NOISY * (np.median(floors) or np.inf))
     steps = steps / (np.linalg.norm(steps, axis=0) + 1e-300)
     return [int(i) for i in loud if np.abs(np.delete(steps[:, i] @ steps, loud)).max() < 0.5]

@@ -79,7 +79,7 @@ class _Run:
         self._rounds_done = 0
 
     def resolved(self, units: list[Unit], *, search: bool, closing: bool = False) -> list[Unit]:
-        context = replace(self._context, closing=closing)
+        context = replace(self._context, closing=closing, round=self._rounds_done)
         [(name, segmenter)] = self._plan.stages["segmenter"]
         self._activity = segmenter.segment(self.signal)
         if not len(self._activity.intervals):
@@ -94,7 +94,7 @@ class _Run:
         return units or self._nothing(f"the resolver {name} found no discharge of any template")
 
     def refined(self, units: list[Unit], *, closing: bool = False) -> list[Unit]:
-        context = replace(self._context, closing=closing)
+        context = replace(self._context, closing=closing, round=self._rounds_done)
         for name, refiner in self._plan.stages["closing_refiners" if closing else "refiners"]:
             if units:
                 units = _firing(refiner.refine(self.signal, self._activity, units, context))

@@ -25,6 +25,8 @@ class Context:
         How many threads a stage may use. Its result must not depend on this.
     closing : bool
         Whether the search for new units is over, so that the discharges found now will stand.
+    round : int
+        How many rounds this signal has had.
     operator : callable, optional
         Whom a classifier whose class says ``interactive = True`` may ask. Questions and answers are its own.
     clock : callable
@@ -36,6 +38,7 @@ class Context:
     rng: np.random.Generator
     jobs: int = 1
     closing: bool = False
+    round: int = 0
     operator: Callable[[Any], Any] | None = None
     clock: Callable[[np.ndarray], np.ndarray] = np.asarray
     unfiltered: Signal | None = None

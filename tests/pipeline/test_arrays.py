@@ -11,7 +11,7 @@ from spikeinterface.sorters import run_sorter_by_property
 import emgsort
 import emgsort.spikeinterface
 from emgsort.cli import main
-from emgsort.pipeline.contacts import neighbourhoods
+from emgsort.pipeline.neighbourhoods import neighbourhoods
 from emgsort.pipeline.timeline import to_signal
 from emgsort.report import render
 from emgsort.review.views import cards

@@ -45,7 +45,7 @@ def test_times_stay_on_the_recording_s_clock_in_parts_and_segments(simulation):
 
 def test_flat_and_copied_channels_and_missing_samples_are_left_out_with_a_warning(simulation, caplog):
     traces = np.column_stack([np.full(40_000, 3.0), simulation.traces, -2 * simulation.traces[:, 0]])
-    traces[10_000:15_000, 1] = np.nan
+    traces[10_000:15_000, 1:3] = np.nan
     result = emgsort.decompose(traces, sampling_rate=10_000)
     assert result.channel_names == ["2", "3"]
     assert [(span.start_s, span.stop_s) for span in result.left_out] == [(1.0, 1.5)]
@@ -72,7 +72,7 @@ def test_no_units_is_a_valid_result_that_names_the_stage(tmp_path, traces, stage
     ("shape", "options", "message"),
     [
         (9000, {"sampling_rate": None}, "Pass sampling_rate"),
-        (9000, {"sampling_rate": 2048}, "probably surface EMG"),
+        (9000, {"sampling_rate": 2048}, "too low to resolve MUAPs"),
         (9000, {"sampling_rate": 10}, "in Hz, not kHz"),
         (9000, {"sampling_rate": float("nan")}, "above 0 Hz"),
         (1000, {}, "too short"),

@@ -8,13 +8,13 @@ from itertools import combinations
 
 import numpy as np
 
-from emgsort.numerics.firing import lags
+from emgsort.numerics.firing import lags, locked_share
 
 TOGETHER_S = 0.02  # Driven discharges are this close...
 APART_S = 0.1  # ...more often than they are up to this far apart...
 EXCESS = 2.5  # ...by this factor.
 DEPENDENT = 8.0  # The log odds for that from which two trains fire together.
-PARTNERS = 2  # One may be a part of the unit's own potential, or keep step by chance.
+PARTNERS = 2  # One may keep step by chance.
 
 
 def together_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
@@ -29,5 +29,8 @@ def driven(trains_s: Sequence[np.ndarray]) -> np.ndarray:
     """Tell which of a muscle's trains follow a common drive."""
     partners = np.zeros(len(trains_s), int)
     for i, j in combinations(range(len(trains_s)), 2):
-        partners[[i, j]] += together_odds(trains_s[i], trains_s[j]) > DEPENDENT
+        fewer_s, more_s = sorted((trains_s[i], trains_s[j]), key=len)
+        # A train that keeps one exact lag to another is a part of its potential, or a patch on its misfit.
+        if together_odds(fewer_s, more_s) > DEPENDENT and not locked_share(more_s, fewer_s, TOGETHER_S)[0]:
+            partners[[i, j]] += 1
     return partners >= PARTNERS

@@ -20,6 +20,8 @@ from emgsort.numerics.firing import DOUBLET_S
 REFRACTORY_S = 0.0025  # No unit discharges twice within this.
 USUAL_INTERVAL_S = 0.1  # The period of a train that is too short to show its own.
 REGULAR_CV = 0.3  # A train with a lower CV has a rhythm.
+LOOSE_END = -6.5  # The log prior of a train that starts late or stops early...
+LOOSE_PERIODS = 1.5, 3.5  # ...which sets in between silences of so many periods.
 MOST_MISSED = 6  # Discharges in a row.
 
 # The kernels count an interval in steps of its logarithm.
@@ -110,13 +112,19 @@ class IntervalTable(NamedTuple):
 
 
 @cache
+def by_period(distribution: IntervalDistribution) -> np.ndarray:
+    """Return a row of `IntervalTable.relative`."""
+    log_ratios = STEP * (N_INTERVALS - FIRST_PERIOD - np.arange(N_INTERVALS + N_PERIODS))
+    return distribution.relative_density(log_ratios).astype(np.float32)
+
+
+@cache
 def interval_table(is_driven: bool = False) -> IntervalTable:
     """Under a common drive, intervals tell nothing of which unit fired, so all rows are those of chance."""
     distributions = [POISSON] * N_DISTRIBUTIONS if is_driven else DISTRIBUTIONS
     steps = np.arange(N_INTERVALS)
     intervals_s = SHORTEST_S * np.exp(STEP * steps)
-    log_ratios = STEP * (N_INTERVALS - FIRST_PERIOD - np.arange(N_INTERVALS + N_PERIODS))
-    relative = np.array([one.relative_density(log_ratios) for one in distributions], np.float32)
+    relative = np.array([by_period(one) for one in distributions])
     doublets = np.array([one.doublet_density(intervals_s) + 1e-7 for one in distributions], np.float32)
     density = relative[:, N_INTERVALS - steps + np.arange(N_PERIODS)[:, None]] + doublets[:, None]
     return IntervalTable(
@@ -130,3 +138,10 @@ def interval_table(is_driven: bool = False) -> IntervalTable:
 @inner
 def to_step(interval_s: float) -> int:
     return int(min(np.log(max(interval_s / SHORTEST_S, 1.0)) / STEP + 0.5, N_INTERVALS - 1))
+
+
+@inner
+def loose_end(gap_s: float, period_s: float) -> float:
+    """Return the log prior of the silence between a train and an end of the time in which it could fire."""
+    shortest, longest = LOOSE_PERIODS
+    return LOOSE_END * min(max(gap_s / period_s - shortest, 0.0) / (longest - shortest), 1.0)

@@ -72,7 +72,7 @@ def test_the_assignment_finds_the_enumerated_optimum(seed, count, lane):
             own_s = times_s[np.array(labels) == k]
             total += sum(table[intervals.to_step(interval_s)] for interval_s in np.diff(own_s))
             gaps_s = (own_s[0] - times_s[0], times_s[-1] - own_s[-1]) if own_s.size else (np.inf,)
-            total += sum(assignment.loose_end(gap_s, 0.1) for gap_s in gaps_s)
+            total += sum(intervals.loose_end(gap_s, 0.1) for gap_s in gaps_s)
         return total
 
     assignment.find_steps(work)

@@ -48,7 +48,8 @@ def _held(signal: Signal) -> np.ndarray:
     # A signal repeats a value about as often as its smallest step is a share of its usual one, on the calmer side.
     steps = np.abs(np.diff(traces, axis=0)).max(axis=1)
     beside = np.arange(BESIDE)
-    least = max(np.min(steps, where=steps > 0, initial=np.inf), 1e-6 * steps.max())
+    recorded = (steps > 0) & signal.valid[1:] & signal.valid[:-1]
+    least = max(np.min(steps, where=recorded, initial=steps.max()), 1e-6 * steps.max())
     usual = np.minimum(
         *(
             np.median(steps.take(at, mode="clip"), axis=1)

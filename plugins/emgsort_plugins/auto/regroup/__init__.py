@@ -16,13 +16,16 @@ from emgsort.numerics.templates import refit
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import align, subtract, take_out
 from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.auto.regroup import soft
 from emgsort_plugins.auto.regroup.doublets import with_doublets
 from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large, linked
 from emgsort_plugins.auto.regroup.pool import Pool
 from emgsort_plugins.auto.regroup.rivals import rivals
+from emgsort_plugins.auto.regroup.soft.events import find_events
 from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
 
 CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one unit for another at length.
+SOFT_FROM = 2
 TOGETHER_S = 1.0  # Trains that overlap for longer show by their rhythms whether they are two.
 # A satellite potential that looks like the main one follows this many discharges, and this share, at one lag.
 MIN_ECHOES = 8
@@ -39,10 +42,14 @@ class Regroup:
         jerks_s = find_jerks_s(units, work.residual, work.noise, signal.rate_hz)
         parts = [part for unit in work.with_doublets(units) for part in work.exchange([unit], cut_at(unit, jerks_s))]
         stretches = [np.searchsorted(jerks_s, median(part.times_s)) for part in parts]
+        edges_s = [0.0, *jerks_s, signal.duration_s]
         regrouped = []
         for stretch in sorted(set(stretches)):
             some = [part for part, place in zip(parts, stretches, strict=True) if place == stretch]
-            regrouped += work.paired(some if context.closing else work.split(some))
+            some = work.paired(some if context.closing else work.split(some))
+            if not context.closing and context.round >= SOFT_FROM:
+                some = work.softly_assigned(some, *edges_s[stretch : stretch + 2])
+            regrouped += some
         chains = linked(regrouped, jerks_s, median(work.noise[::100]), signal.rate_hz)
         units = [new for unit, parts in chains for new in work.exchange(parts, [unit])]
         large_s = tuple(jerk_s for jerk_s in jerks_s.tolist() if is_large(jerk_s, units))
@@ -55,6 +62,7 @@ class _Regrouping:
     def __init__(self, signal: Signal, units: Sequence[Unit], context: Context) -> None:
         self.residual = subtract(signal, units)
         self.noise = noise_variance(self.residual, signal.valid, signal.rate_hz)
+        self._signal = signal
         self._rate_hz = signal.rate_hz
         self._context = context
         self._driven = {
@@ -83,6 +91,15 @@ class _Regrouping:
                     if new:
                         kept.update(zip((i, j), self.exchange([kept[i], kept.pop(j)], new), strict=False))
         return list(kept.values())
+
+    def softly_assigned(self, units: list[Unit], start_s: float, stop_s: float) -> list[Unit]:
+        """Assign the discharges of all small units anew, together."""
+        small = [u for u in units if size_sd(u, self.noise, self._rate_hz) < soft.SMALL_SD and u not in self._driven]
+        if not soft.is_worth_it(small):
+            return units
+        events = find_events(self._signal, self.residual, self.noise, small, start_s, stop_s)
+        new = soft.reassigned(events, small, self._context.rng)
+        return [unit for unit in units if unit not in small] + self.exchange(small, new)
 
     def split(self, units: Sequence[Unit]) -> list[Unit]:
         """Divide trains, and their parts again, for as long as that raises the score."""

@@ -22,8 +22,9 @@ STEP_MS = 0.1  # Within this, a single fibre's potential rises by over BLUNT of 
 BLUNT = 0.15
 REACH_MS = 5.0
 MOST_AVERAGED = 100
-# A fibre's potential is heard coming: just before its steep part, it moves by this share of that part's steps.
-APPROACH = 0.02
+# One that rises by over ABRUPT is still heard coming: just before, it moves by APPROACH of its steepest step.
+ABRUPT = 0.5
+APPROACH = 0.015
 TONIC_S = 0.15  # A faster rhythm than this that is no clock's is a neuron's, however sharp the potential.
 
 
@@ -44,7 +45,7 @@ def artefact(unit: Unit, time_scale: float, unfiltered: Signal | None) -> str:
         return f"too regular for a neuron: it looks like {source}"
     rhythm = rhythm_of(unit.times_s)
     is_tonic = rhythm.is_regular and rhythm.usual_period_s < TONIC_S
-    return f"too abrupt for a MUAP: {STIMULUS}" if approach < APPROACH * rise and not is_tonic else ""
+    return f"too abrupt for a MUAP: {STIMULUS}" if rise > ABRUPT and approach < APPROACH and not is_tonic else ""
 
 
 def _edge(times_s: np.ndarray, raw: Signal) -> tuple[float, float]:

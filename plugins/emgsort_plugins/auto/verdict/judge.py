@@ -14,6 +14,8 @@ from emgsort_plugins.auto.verdict.artefacts import STIMULUS, artefact
 from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.fitted import weighted
 
+STEADIER = 5.0  # In log odds of the rhythm.
+FULLER = 0.9
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
 M_WAVE_S = 0.02  # Within this of a stimulus, a locked potential is no reflex.
@@ -25,7 +27,7 @@ class Judge:
 
     min_accuracy: float = parameter(0.65, "The least estimated accuracy of an accepted unit.", minimum=0, maximum=1)
     satellite_ms: float = parameter(
-        60.0,
+        20.0,
         "A clear train locked to another is rejected up to this lag, and flagged beyond.",
         unit="ms",
         minimum=0,
@@ -47,7 +49,7 @@ class Judge:
             losses[REASONS[name]] += risk
         accuracy = float(np.exp(-sum(losses.values())))
         regular = self.regularity and evidence.rhythm.is_regular
-        doubt = artefact(unit, scene.signal.time_scale, unfiltered)
+        doubt = artefact(unit, scene.signal.time_scale, unfiltered if self.regularity else None)
         figures = evidence.figures()
         if not doubt and figures[SIZE_SD] < FAINT_SD:
             doubt = "too faint to be told from what other units leave"
@@ -91,13 +93,12 @@ def _lag_to_leader_ms(unit: Unit, others: Sequence[Unit]) -> float | None:
 
 
 def _leads(first: Unit, second: Unit, lag_s: float) -> bool:
-    """Tell which of two locked trains is the main one: the fuller, else the earlier unless it is tiny.
-
-    Discharges that only spoil a rhythm make no train fuller.
-    """
-    sparser, fuller = sorted((first, second), key=lambda unit: unit.times_s.size)
-    spoilt = rhythm_of(sparser.times_s).is_regular and sparser.quality["crowding"] < fuller.quality["crowding"]
-    if sparser.times_s.size < 0.9 * fuller.times_s.size and not spoilt:
-        return fuller is first
+    """Tell which of two locked trains is the main one: the steadier, else the fuller, else the earlier unless tiny."""
+    rhythms = [rhythm_of(unit.times_s) for unit in (first, second)]
+    lead = rhythms[0].train_odds - rhythms[1].train_odds
+    if abs(lead) > STEADIER and rhythms[lead < 0].is_regular:
+        return lead > 0
+    if min(first.times_s.size, second.times_s.size) < FULLER * max(first.times_s.size, second.times_s.size):
+        return first.times_s.size > second.times_s.size
     ratio = first.quality[SIZE_SD] / second.quality[SIZE_SD]
     return ratio > (MAIN_SHARE if lag_s > 0 else 1 / MAIN_SHARE)

@@ -10,13 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.model.firing.intervals import FIRST_PERIOD, N_INTERVALS, N_PERIODS, SHORTEST_S, STEP, IntervalTable
+from emgsort.model.firing.intervals import (
+    FIRST_PERIOD,
+    N_INTERVALS,
+    N_PERIODS,
+    SHORTEST_S,
+    STEP,
+    IntervalTable,
+    loose_end,
+)
 from emgsort.numerics.compiled import inner
 from emgsort.numerics.lanes import NARROW, filled, larger, load, logarithm, smaller, store
 
 MEMORY = 24  # A pause over more discharges than this counts as if it were over so many.
-LOOSE_END = -6.5  # The log prior of a train that starts late or stops early...
-LOOSE_PERIODS = 1.5, 3.5  # ...which sets in between silences of so many periods.
 
 
 class Assignment(NamedTuple):
@@ -64,13 +70,6 @@ def find_steps(work: Assignment) -> None:
             store(recent_s, w, smaller(steps, N_INTERVALS - 1))
         for w in range(MEMORY):
             work.steps[i, w] = np.int32(recent_s[w])
-
-
-@inner
-def loose_end(gap_s: float, period_s: float) -> float:
-    """Return the log prior of the silence between an end of the pool and a train."""
-    shortest, longest = LOOSE_PERIODS
-    return LOOSE_END * min(max(gap_s / period_s - shortest, 0.0) / (longest - shortest), 1.0)
 
 
 @inner

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.model.firing.intervals import SHORTEST_S, STEP, USUAL_INTERVAL_S, IntervalTable, to_step
+from emgsort.model.firing.intervals import SHORTEST_S, STEP, USUAL_INTERVAL_S, IntervalTable, loose_end, to_step
 from emgsort.model.firing.periods import MIN_INTERVALS, PeriodWorkspace, find_periods, score_intervals
 from emgsort.numerics.compiled import inner, whole
-from emgsort_plugins.auto.regroup.search.assignment import Assignment, loose_end
+from emgsort_plugins.auto.regroup.search.assignment import Assignment
 from emgsort_plugins.auto.regroup.search.drift import Shapes, fit_to_others, shape_log_likelihood
 
 UNIT_COST = 1  # The log prior against one more unit, beyond what its shape and its rhythm cost to learn.

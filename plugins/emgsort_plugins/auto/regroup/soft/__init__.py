@@ -1,0 +1,100 @@
+"""Assign the discharges of all small units together, softly, and let new units be born where a rhythm shows one."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
+from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
+from emgsort.numerics.waveforms import reframe
+from emgsort.stages import Unit
+from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
+from emgsort_plugins.auto.regroup.soft.mixture import RHYTHMS, Class, Mixture
+
+SMALL_SD = 17.0
+EPOCHS = 2
+SWEEPS = 10
+LEARN_EVERY = 1
+BIRTH_HZ = 8.0  # One class is seeded for each such rate of events that no regular class has.
+MOST_BIRTHS = 12
+NEIGHBOURS = 16
+BONUS = 2.0  # For each of a newborn's events, in log likelihood...
+BONUS_SWEEPS = 8  # ...fading over so many sweeps.
+BIRTH_ODDS = 3.6  # The evidence that a newborn needs, over the root of the duration in seconds.
+ASSIGNED = 0.4
+
+
+def is_worth_it(units: Sequence[Unit]) -> bool:
+    return sum(not rhythm_of(unit.times_s).is_clean for unit in units) >= 1
+
+
+def reassigned(events: Events, units: Sequence[Unit], rng: np.random.Generator) -> list[Unit]:
+    classes = [_class_of(unit, events) for unit in units]
+    templates = [reframe(unit.template, unit.anchor - events.length // 2, events.length) for unit in units]
+    mixture = Mixture(events, classes, np.array(templates))
+    mixture.sweep()
+    for _ in range(EPOCHS):
+        _seed(mixture, rng)
+        for sweep in range(SWEEPS):
+            mixture.sweep(BONUS * max(1 - sweep / BONUS_SWEEPS, 0))
+            if sweep % LEARN_EVERY == 0:
+                mixture.learn_templates()
+        _select(mixture)
+        mixture.sweep()
+    mixture.sweep()
+    return [unit for unit in _units(mixture) if unit.times_s.size >= MIN_DISCHARGES]
+
+
+def _class_of(unit: Unit, events: Events) -> Class:
+    rhythm = rhythm_of(unit.times_s)
+    rate_hz = unit.times_s.size / events.duration_s
+    if not rhythm.is_regular:
+        return Class(None, rate_hz, unit=unit)
+    nearest = min(RHYTHMS, key=lambda one: abs(one.cv - rhythm.distribution.cv))
+    return Class(nearest, rate_hz, rhythm.usual_period_s, unit)
+
+
+def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
+    """Add newborns, each the mean of the events that are most like one which no regular class has."""
+    events = mixture.events
+    free = mixture.chances[[one.rhythm is None for one in mixture.classes]].sum(axis=0)
+    count = min(round(free.sum() / events.duration_s / BIRTH_HZ), MOST_BIRTHS)
+    if not count or np.count_nonzero(free > 0.5) <= NEIGHBOURS:
+        return
+    seeds = rng.choice(free.size, count, replace=False, p=free / free.sum())
+    fits = fits_of(events, events.waves[seeds, events.shift : -events.shift])
+    # Up to a constant for each seed, this is minus half the squared distance.
+    energies = np.square(events.waves[:, events.shift : -events.shift]).sum(axis=(1, 2))
+    closeness = np.where(
+        free > 0.5, (fits.log_ratios - np.log(8 / events.rate_hz)) * events.variances - energies / 2, -np.inf
+    )
+    nearest = closeness >= np.sort(closeness, axis=1)[:, [-NEIGHBOURS]]
+    templates, _ = learn(events, nearest, fits.lags)
+    mixture.add([Class(RHYTHMS[1], 1 / USUAL_INTERVAL_S) for _ in seeds], templates)
+
+
+def _select(mixture: Mixture) -> None:
+    """Keep the newborns whose rhythm is beyond doubt, and let each other class be what its evidence says."""
+    stays = np.ones(len(mixture.classes), bool)
+    for k, one in enumerate(mixture.classes):
+        evidence, rhythm = mixture.evidence(k)
+        needed = 0 if one.unit and one.rhythm else BIRTH_ODDS * mixture.events.duration_s**0.5
+        one.rhythm = rhythm if evidence > needed else None
+        if one.unit is None and one.rhythm:
+            one.unit = Unit(template=mixture.templates[k], anchor=0)
+        stays[k] = one.unit is not None
+    mixture.keep(stays)
+
+
+def _units(mixture: Mixture) -> list[Unit]:
+    events = mixture.events
+    chances = mixture.chances
+    owners = np.where(chances.max(axis=0) > ASSIGNED, chances.argmax(axis=0), -1)
+    units = []
+    for k, template in enumerate(mixture.templates):
+        own = owners == k
+        times_s = events.start_s + events.times_s[own] + (mixture.lags[k, own] / 2 - events.shift) / events.rate_hz
+        unit = Unit(template=template, anchor=events.length // 2).with_discharges(times_s)
+        units.append(unit.select(np.diff(unit.times_s, prepend=-np.inf) > REFRACTORY_S))
+    return units
