@@ -15,7 +15,7 @@ from emgsort_plugins.auto.regroup.soft.mixture import RHYTHMS, Class, Mixture
 SMALL_SD = 17.0
 EPOCHS = 2
 SWEEPS = 10
-LEARN_EVERY = 1
+LEARN_EVERY = 2
 BIRTH_HZ = 8.0  # One class is seeded for each such rate of events that no regular class has.
 MOST_BIRTHS = 12
 NEIGHBOURS = 16
