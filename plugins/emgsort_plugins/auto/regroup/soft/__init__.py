@@ -1,7 +1,6 @@
 """Assign the discharges of all small units together, softly, and let new units be born where a rhythm shows one."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from emgsort.stages import Unit
 from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
 from emgsort_plugins.auto.regroup.soft.mixture import RHYTHMS, Class, Mixture
 
-SMALL_SD = 17.0
+SMALL_SD = 30.0
 EPOCHS = 2
 SWEEPS = 10
 LEARN_EVERY = 2
@@ -31,7 +30,10 @@ def is_worth_it(units: Sequence[Unit]) -> bool:
 
 def reassigned(events: Events, units: Sequence[Unit], rng: np.random.Generator) -> list[Unit]:
     classes = [_class_of(unit, events) for unit in units]
-    templates = [reframe(unit.template, unit.anchor - events.length // 2, events.length) for unit in units]
+    middles_s = events.start_s + (events.edges_s[1:] + events.edges_s[:-1]) / 2
+    templates = [
+        reframe(unit.templates_at(middles_s), unit.anchor - events.length // 2, events.length) for unit in units
+    ]
     mixture = Mixture(events, classes, np.array(templates))
     mixture.sweep()
     for _ in range(EPOCHS):
@@ -50,9 +52,9 @@ def _class_of(unit: Unit, events: Events) -> Class:
     rhythm = rhythm_of(unit.times_s)
     rate_hz = unit.times_s.size / events.duration_s
     if not rhythm.is_regular:
-        return Class(None, rate_hz, unit=unit)
+        return Class(None, rate_hz)
     nearest = min(RHYTHMS, key=lambda one: abs(one.cv - rhythm.distribution.cv))
-    return Class(nearest, rate_hz, rhythm.usual_period_s, unit)
+    return Class(nearest, rate_hz, rhythm.usual_period_s)
 
 
 def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
@@ -63,28 +65,24 @@ def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
     if not count or np.count_nonzero(free > 0.5) <= NEIGHBOURS:
         return
     seeds = rng.choice(free.size, count, replace=False, p=free / free.sum())
-    fits = fits_of(events, events.waves[seeds, events.shift : -events.shift])
+    cores = events.waves[:, events.shift : -events.shift]
+    fits = fits_of(events, cores[seeds, None].repeat(len(events.blocks), axis=1))
     # Up to a constant for each seed, this is minus half the squared distance.
-    energies = np.square(events.waves[:, events.shift : -events.shift]).sum(axis=(1, 2))
-    closeness = np.where(
-        free > 0.5, (fits.log_ratios - np.log(8 / events.rate_hz)) * events.variances - energies / 2, -np.inf
-    )
+    energies = np.square(cores).sum(axis=(1, 2))
+    closeness = np.where(free > 0.5, (fits.log_ratios - events.log_resolution) * events.variances - energies / 2, -np.inf)
     nearest = closeness >= np.sort(closeness, axis=1)[:, [-NEIGHBOURS]]
     templates, _ = learn(events, nearest, fits.lags)
-    mixture.add([Class(RHYTHMS[1], 1 / USUAL_INTERVAL_S) for _ in seeds], templates)
+    mixture.add([Class(RHYTHMS[1], 1 / USUAL_INTERVAL_S, is_newborn=True) for _ in seeds], templates)
 
 
 def _select(mixture: Mixture) -> None:
     """Keep the newborns whose rhythm is beyond doubt, and let each other class be what its evidence says."""
-    stays = np.ones(len(mixture.classes), bool)
     for k, one in enumerate(mixture.classes):
         evidence, rhythm = mixture.evidence(k)
-        needed = 0 if one.unit and one.rhythm else BIRTH_ODDS * mixture.events.duration_s**0.5
+        needed = 0 if one.rhythm and not one.is_newborn else BIRTH_ODDS * mixture.events.duration_s**0.5
         one.rhythm = rhythm if evidence > needed else None
-        if one.unit is None and one.rhythm:
-            one.unit = Unit(template=mixture.templates[k], anchor=0)
-        stays[k] = one.unit is not None
-    mixture.keep(stays)
+        one.is_newborn &= one.rhythm is None
+    mixture.keep(np.array([not one.is_newborn for one in mixture.classes]))
 
 
 def _units(mixture: Mixture) -> list[Unit]:
@@ -92,7 +90,7 @@ def _units(mixture: Mixture) -> list[Unit]:
     chances = mixture.chances
     owners = np.where(chances.max(axis=0) > ASSIGNED, chances.argmax(axis=0), -1)
     units = []
-    for k, template in enumerate(mixture.templates):
+    for k, template in enumerate(mixture.templates.mean(axis=1)):
         own = owners == k
         times_s = events.start_s + events.times_s[own] + (mixture.lags[k, own] / 2 - events.shift) / events.rate_hz
         unit = Unit(template=template, anchor=events.length // 2).with_discharges(times_s)

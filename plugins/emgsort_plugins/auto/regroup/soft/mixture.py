@@ -14,7 +14,6 @@ import numpy as np
 
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S, IntervalDistribution
 from emgsort.model.firing.posterior import MOST_S, Posterior, train_posterior
-from emgsort.stages import Unit
 from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
 
 RHYTHMS = tuple(IntervalDistribution(cv, missed=0.08, stray=0.001) for cv in (0.07, 0.11, 0.16, 0.22))
@@ -27,7 +26,7 @@ class Class:
     rhythm: IntervalDistribution | None  # None for a Poisson class.
     rate_hz: float
     period_s: float = USUAL_INTERVAL_S
-    unit: Unit | None = None  # None for a newborn.
+    is_newborn: bool = False
 
 
 class Mixture:
@@ -64,7 +63,7 @@ class Mixture:
         total = 1 + self.claims.sum(axis=0)
         for k, one in enumerate(self.classes):
             others = np.maximum(total - self.claims[k], 1)
-            ratios = self.ratios[k] * (np.exp(bonus) if one.unit is None and one.rhythm else 1)
+            ratios = self.ratios[k] * (np.exp(bonus) if one.is_newborn and one.rhythm else 1)
             rates_hz = self._posterior(one, one.rhythm, ratios / others).cavities_hz if one.rhythm else one.rate_hz
             self.claims[k] = ratios * rates_hz
             total = others + self.claims[k]
