@@ -4,7 +4,8 @@ python tests/benchmarks/fit_verdict.py FOLDER... [--repeat FOLDER...] [--check F
 
 A folder holds WFDB records of up to 30 s, each with NAME.truth.csv. The references should list small units too.
 The records of --repeat need no reference: their own result from a later start stands in, and only for `judge`.
-The project's own simulations, and signals with no unit at all, are added to those that are fitted.
+The project's own simulations, also cut off and wrapped, and signals with no unit are added to those that are fitted.
+Each family, which is a record's name up to its last hyphen, is also checked with weights that were fitted without it.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import logging
 import pickle
 import runpy
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -22,6 +24,7 @@ from scipy.special import expit
 
 import emgsort
 from emgsort.analysis.comparison import paired
+from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.numerics.firing import commonest_lag
 from emgsort.simulate import Scenario, simulate
 from emgsort.study.benchmark import folder_cases
@@ -34,6 +37,8 @@ mean_inputs = runpy.run_path(str(Path(__file__).parents[1] / "support" / "verdic
 
 UNSCORED = 0.4  # The weight of a unit whose reference is itself unsure.
 LATER_S = 0.031
+# A model-labelled reference lacks much of what `auto` misses, so the fit alone would think too little of a gap.
+LEAST_WEIGHTS = {"missed": 0.3}
 SCENARIOS = [
     {"interval_cv": 0.6},
     {"interval_cv": 0.4, "units": 10},
@@ -54,39 +59,62 @@ SCENARIOS = [
 ]
 
 
+class Case(NamedTuple):
+    family: str
+    source: object
+    every: dict | None = None  # All trains of the reference...
+    scored: set | None = None  # ...and the names of the sure ones.
+
+
+class State(NamedTuple):
+    """What `calibrate` was given last, for one neighbourhood of a record."""
+
+    case: Case
+    signal: object
+    units: list
+
+
 def own_cases():
-    """Yield a source, its options, all its trains, and the names of the scored ones."""
     for seed, scenario in enumerate(SCENARIOS * 3):
         simulation = simulate(Scenario(**scenario), seed=100 + seed)
-        yield simulation.traces, {"sampling_rate": 1e4}, simulation.trains, set(simulation.scored)
+        yield Case("simulated", simulation.traces, simulation.trains, set(simulation.scored))
+    for seed in range(12):
+        simulation = simulate(Scenario(units=8), seed=200 + seed)
+        limit = np.abs(simulation.traces).max() * (0.15, 0.3, 0.5)[seed % 3]
+        wrapped = (simulation.traces + limit) % (2 * limit) - limit
+        traces = wrapped if seed % 2 else limit * np.tanh(simulation.traces / limit)
+        yield Case("distorted", traces, simulation.trains, set(simulation.scored))
     for seed in range(6):
-        yield np.random.default_rng(100 + seed).standard_t(3 + seed // 2, 60_000), {"sampling_rate": 1e4}, {}, set()
+        yield Case("noise", np.random.default_rng(100 + seed).standard_t(3 + seed // 2, 60_000), {}, set())
 
 
 def cases_in(folders):
     for folder in folders:
         for case in folder_cases(folder):
-            yield case.source, {}, case.every or case.scored, set(case.scored)
+            family = Path(case.source).stem.rsplit("-", 1)[0]
+            yield Case(family, case.source, case.every or case.scored, set(case.scored))
 
 
 def repeated_cases(folders):
-    return [(path, {}, None, None) for folder in folders for path in sorted(folder.glob("*.hea"))]
+    return [Case("repeated", path) for folder in folders for path in sorted(folder.glob("*.hea"))]
 
 
-def states(source, options, every, scored):
-    """Return what `calibrate` was given last, for each neighbourhood of a record, with the reference."""
+def states(case):
     logging.disable(logging.WARNING)
-    if every is None:
-        every = {unit.id: unit.times_s for unit in emgsort.decompose(source, jobs=1, start_s=LATER_S).units}
-    seen, refine = {}, Calibrate.refine
+    if case.every is None:
+        later = emgsort.decompose(case.source, jobs=1, start_s=LATER_S)
+        case = case._replace(every={unit.id: unit.times_s for unit in later.units})
+    seen = {}
+    refine = Calibrate.refine
 
     def recording(self, signal, activity, units, context):
         seen[signal] = units
         return refine(self, signal, activity, units, context)
 
     with mock.patch.object(Calibrate, "refine", recording):
-        emgsort.decompose(source, jobs=1, **options)
-    return [(signal, units, every, scored) for signal, units in seen.items()]
+        options = {"sampling_rate": 1e4} if isinstance(case.source, np.ndarray) else {}
+        emgsort.decompose(case.source, jobs=1, **options)
+    return [State(case, signal, units) for signal, units in seen.items()]
 
 
 def truth(unit, every, scored):
@@ -103,36 +131,51 @@ def truth(unit, every, scored):
     )
 
 
+class Rows(NamedTuple):
+    """One row for each discharge, or for each unit."""
+
+    columns: dict
+    target: np.ndarray
+    weight: np.ndarray
+    family: np.ndarray
+
+    def where(self, mask):
+        return Rows({name: values[mask] for name, values in self.columns.items()}, *(one[mask] for one in self[1:]))
+
+
 def discharge_rows(all_states):
-    clues, right, weight = [], [], []
-    for signal, units, every, scored in all_states:
+    clues = []
+    rest = []
+    for case, signal, units in all_states:
         scene = Scene(signal, units)
         for unit in units:
-            hits, accuracy, share = truth(unit, every, scored)
-            if (
-                accuracy > 0.5 and scored is not None
-            ):  # In a train that is mostly wrong, no discharge is right or wrong.
+            hits, accuracy, share = truth(unit, case.every, case.scored)
+            # In a train that is mostly wrong, no discharge is right or wrong.
+            if accuracy > 0.5 and case.scored is not None:
                 clues.append(Calibrate().clues(unit, signal, scene.residual, scene.noise))
-                right.append(hits)
-                weight.append(np.full(hits.size, share**2))
+                rest.append((hits, np.full(hits.size, share**2), np.full(hits.size, case.family)))
     columns = {name: np.concatenate([one[name] for one in clues]) for name in clues[0]}
-    return columns, np.concatenate(right), np.concatenate(weight)
+    return Rows(columns, *map(np.concatenate, zip(*rest, strict=True)))
 
 
 def unit_rows(all_states):
-    risks, rest = [], []
-    for signal, units, every, scored in all_states:
+    risks = []
+    rest = []
+    for case, signal, units in all_states:
         scene = Scene(signal, Calibrate().refine(signal, None, units, None))
         for unit in scene.units:
-            if unit.times_s.size >= 5:
+            if unit.times_s.size >= MIN_DISCHARGES:
                 risks.append(Evidence(unit, scene).risks(regularity=True))
-                rest.append(truth(unit, every, scored)[1:])
-    return {name: np.array([one[name] for one in risks]) for name in REASONS}, *np.array(rest).T
+                rest.append((*truth(unit, case.every, case.scored)[1:], case.family))
+    columns = {name: np.array([one[name] for one in risks]) for name in REASONS}
+    return Rows(columns, *map(np.array, zip(*rest, strict=True)))
 
 
-def fit(columns, target, weight, link, bounds):
+def fit(rows, link, bounds):
     """Minimise the binomial deviance. `link` gives the prediction and its slope."""
-    matrix, weight = np.column_stack(list(columns.values())), weight / weight.sum()
+    matrix = np.column_stack(list(rows.columns.values()))
+    weight = rows.weight / rows.weight.sum()
+    target = rows.target
 
     def loss(values):
         chance, slope = link(matrix @ values)
@@ -140,30 +183,45 @@ def fit(columns, target, weight, link, bounds):
         deviance = -weight @ (target * np.log(chance) + (1 - target) * np.log(1 - chance))
         return deviance, (weight * (chance - target) / (chance * (1 - chance)) * slope) @ matrix
 
-    best = minimize(loss, np.full(len(columns), 0.1), jac=True, bounds=[bounds] * len(columns), tol=1e-12)
-    return {name: round(float(value), 3) for name, value in zip(columns, best.x, strict=True)}
+    best = minimize(loss, np.full(matrix.shape[1], 0.1), jac=True, bounds=bounds, tol=1e-12)
+    return {name: round(float(value), 3) for name, value in zip(rows.columns, best.x, strict=True)}
 
 
-def summed(model, columns):
-    return sum(fitted.weights(model)[name] * values for name, values in columns.items())
+def fit_discharges(rows):
+    return fit(rows, lambda x: (expit(x), expit(x) * expit(-x)), None)
 
 
-def report(label, discharges, units):
-    (columns, right, weight), (risks, real, share) = discharges, units
-    chances, right = expit(summed("discharge", columns))[weight == 1], right[weight == 1]
+def fit_units(rows):
+    bounds = [(LEAST_WEIGHTS.get(name, 0), None) for name in rows.columns]
+    return fit(rows, lambda x: (np.exp(-x - 1e-3), -np.exp(-x - 1e-3)), bounds)
+
+
+def summed(weights, rows):
+    return sum(weights[name] * values for name, values in rows.columns.items())
+
+
+def report_discharges(label, weights, rows):
+    rows = rows.where(rows.weight == 1)
+    chances = expit(summed(weights, rows))
     bins = np.digitize(chances, [0.5, 0.7, 0.9, 0.99])
-    gaps = " ".join(f"{np.mean(chances[bins == k] - right[bins == k]):+.3f}" for k in np.unique(bins))
-    estimate = np.exp(-summed("unit", risks))
-    accepted = (estimate >= Judge().min_accuracy) & (share == 1)
-    print(f"{label}: {right.size} discharges, whose bins of probability are off by {gaps}")
-    print(
-        f"  {accepted.sum()} accepted units, off by {100 * np.abs(estimate - real)[accepted].mean():.1f} points;"
-        f" of those at 95 % or more, {np.mean(real[accepted & (estimate >= 0.95)] >= 0.9):.1%} reach 90 %"
-    )
+    gaps = " ".join(f"{np.mean(chances[bins == k] - rows.target[bins == k]):+.3f}" for k in np.unique(bins))
+    print(f"{label}: {chances.size} discharges, whose bins of probability are off by {gaps}")
+
+
+def report_units(label, weights, rows):
+    estimate = np.exp(-summed(weights, rows))
+    accepted = (estimate >= Judge().min_accuracy) & (rows.weight == 1)
+    sure = accepted & (estimate >= 0.95)
+    if sure.any():
+        error = 100 * np.abs(estimate - rows.target)[accepted].mean()
+        print(
+            f"{label}: {accepted.sum()} accepted units, off by {error:.1f} points;"
+            f" of {sure.sum()} at 95 % or more, {np.mean(rows.target[sure] >= 0.9):.1%} reach 90 %"
+        )
 
 
 def gather(cases):
-    return [state for some in Parallel(-1)(delayed(states)(*case) for case in cases) for state in some]
+    return [state for some in Parallel(-1)(map(delayed(states), cases)) for state in some]
 
 
 def main():
@@ -181,17 +239,23 @@ def main():
         checking = gather(cases_in(arguments.check))
         if arguments.cache:
             arguments.cache.write_bytes(pickle.dumps((fitting, checking)))
+    # The package reads its weights from these dictionaries, and the units' risks rest on the discharges' weights.
     models = {name: fitted.weights(name) for name in ("discharge", "unit")}
     discharges = discharge_rows(fitting)
     models["discharge"].clear()
-    models["discharge"] |= fit(*discharges, lambda x: (expit(x), expit(x) * expit(-x)), (None, None))
+    models["discharge"] |= fit_discharges(discharges)
     units = unit_rows(fitting)
     models["unit"].clear()
-    models["unit"] |= fit(*units, lambda x: (np.exp(-x - 1e-3), -np.exp(-x - 1e-3)), (0, None))
+    models["unit"] |= fit_units(units)
     print(json.dumps(models))
-    report("Fitted", discharges, units)
+    report_discharges("Fitted", models["discharge"], discharges)
+    report_units("Fitted", models["unit"], units)
+    for family in np.unique(units.family):
+        is_own = units.family == family
+        report_units(f"Without {family}, on it", fit_units(units.where(~is_own)), units.where(is_own))
     if checking:
-        report("Left out", discharge_rows(checking), unit_rows(checking))
+        report_discharges("Left out", models["discharge"], discharge_rows(checking))
+        report_units("Left out", models["unit"], unit_rows(checking))
     if arguments.write:
         fitted.PATH.write_text(json.dumps(models | {"inputs": mean_inputs()}, indent=1) + "\n")
 

@@ -29,6 +29,7 @@ JOINED = "it may be two units, joined where the electrode moves"
 REASONS = {
     "doubt": UNCERTAIN,
     "much_doubt": UNCERTAIN,
+    "shape_doubt": "its shape is not distinct: only the rhythm that chose its discharges vouches for them",
     "missed": MISSING,
     "missed_in_doubt": MISSING,
     "irregular_doubt": "its shape is not distinct, and no steady rhythm confirms it",
@@ -103,10 +104,12 @@ class Evidence:
         doubt = 1 - known_mean(unit.probabilities)
         if np.isnan(doubt):  # Then only the unit's size tells.
             doubt = small / 2
+        shape_doubt = float(np.nan_to_num(known_mean(expit(-unit.shape_odds))))
         twins = expit([likeness(scene.shapes[unit], scene.shapes[other]).odds for other in self._others])
         risks = dict.fromkeys(REASONS, 0.0) | {
             "doubt": doubt,
             "much_doubt": 10 * doubt**2,
+            "shape_doubt": shape_doubt**2,
             "twin": float(twins.max(initial=0)) * doubt**0.5,
             "jump_in_doubt": min(len(unit.jumps_s), 2) * doubt**0.5,
             "misfit": self._unexpected_misfit(),
