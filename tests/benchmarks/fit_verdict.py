@@ -2,7 +2,7 @@
 
 python tests/benchmarks/fit_verdict.py FOLDER... [--repeat FOLDER...] [--check FOLDER...] [--write] [--cache FILE]
 
-A folder holds WFDB records of up to 30 s, each with NAME.truth.csv. The references should list small units too.
+A folder holds WFDB records, each with NAME.truth.csv. The references should list small units too.
 The records of --repeat need no reference: their own result from a later start stands in, and only for `judge`.
 The project's own simulations, also cut off and wrapped, and signals with no unit are added to those that are fitted.
 Each family, which is a record's name up to its last hyphen, is also checked with weights that were fitted without it.
@@ -24,9 +24,9 @@ from scipy.special import expit
 
 import emgsort
 from emgsort.analysis.comparison import paired
-from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.numerics.firing import commonest_lag
 from emgsort.simulate import Scenario, simulate
+from emgsort.stages import Context
 from emgsort.study.benchmark import folder_cases
 from emgsort_plugins.auto.verdict import fitted
 from emgsort_plugins.auto.verdict.calibrate import Calibrate
@@ -72,6 +72,7 @@ class State(NamedTuple):
     case: Case
     signal: object
     units: list
+    unfiltered: object = None
 
 
 def own_cases():
@@ -108,27 +109,33 @@ def states(case):
     refine = Calibrate.refine
 
     def recording(self, signal, activity, units, context):
-        seen[signal] = units
+        [start_s] = context.clock(np.zeros(1))  # A long record comes in pieces.
+        every = {name: train_s - start_s for name, train_s in case.every.items()}
+        every = {name: train_s[(train_s >= 0) & (train_s < signal.duration_s)] for name, train_s in every.items()}
+        seen[signal] = State(case._replace(every=every), signal, units, context.unfiltered)
         return refine(self, signal, activity, units, context)
 
     with mock.patch.object(Calibrate, "refine", recording):
         options = {"sampling_rate": 1e4} if isinstance(case.source, np.ndarray) else {}
         emgsort.decompose(case.source, jobs=1, **options)
-    return [State(case, signal, units) for signal, units in seen.items()]
+    return list(seen.values())
 
 
-def truth(unit, every, scored):
+def truth(unit, case, signal):
     """Return which discharges are right, the accuracy A, and the weight: all by the closest reference train."""
-    offers = [(*commonest_lag(train, unit.times_s, 0.01, 0.001)[::-1], name) for name, train in every.items()]
+    offers = [(*commonest_lag(train, unit.times_s, 0.01, 0.001)[::-1], name) for name, train in case.every.items()]
     hits, lag_s, name = max(offers, default=(0, 0, None))
     if hits < 0.3 * unit.times_s.size:
-        return None, 0.0, UNSCORED if scored is None else 1.0
-    right = paired(every[name], unit.times_s - lag_s, 5e-4)
-    return (
-        right,
-        max(2 * right.sum() - right.size, 0) / every[name].size,
-        1.0 if scored and name in scored else UNSCORED,
-    )
+        if case.scored is None:
+            return None, 0.0, UNSCORED
+        # A reference that lists only its scored units does not tell that another is false.
+        is_complete = len(case.every) > len(case.scored) or not case.every
+        return None, 0.0, float(is_complete)
+    true_s = case.every[name]
+    true_s = true_s[signal.valid.take((true_s * signal.rate_hz).astype(int), mode="clip")]
+    right = paired(true_s, unit.times_s - lag_s, 5e-4)
+    accuracy = max(2 * right.sum() - right.size, 0) / true_s.size
+    return right, accuracy, 1.0 if case.scored and name in case.scored else UNSCORED
 
 
 class Rows(NamedTuple):
@@ -146,10 +153,10 @@ class Rows(NamedTuple):
 def discharge_rows(all_states):
     clues = []
     rest = []
-    for case, signal, units in all_states:
+    for case, signal, units, _ in all_states:
         scene = Scene(signal, units)
         for unit in units:
-            hits, accuracy, share = truth(unit, case.every, case.scored)
+            hits, accuracy, share = truth(unit, case, signal)
             # In a train that is mostly wrong, no discharge is right or wrong.
             if accuracy > 0.5 and case.scored is not None:
                 clues.append(Calibrate().clues(unit, signal, scene.residual, scene.noise))
@@ -161,14 +168,16 @@ def discharge_rows(all_states):
 def unit_rows(all_states):
     risks = []
     rest = []
-    for case, signal, units in all_states:
+    for case, signal, units, unfiltered in all_states:
         scene = Scene(signal, Calibrate().refine(signal, None, units, None))
-        for unit in scene.units:
-            if unit.times_s.size >= MIN_DISCHARGES:
+        judged = Judge(min_accuracy=0).refine(signal, None, scene.units, Context(rng=None, unfiltered=unfiltered))
+        for unit, verdict in zip(scene.units, judged, strict=True):
+            if verdict.accepted:  # An artefact or a satellite is rejected whatever its estimate.
                 risks.append(Evidence(unit, scene).risks(regularity=True))
-                rest.append((*truth(unit, case.every, case.scored)[1:], case.family))
+                rest.append((*truth(unit, case, signal)[1:], case.family))
     columns = {name: np.array([one[name] for one in risks]) for name in REASONS}
-    return Rows(columns, *map(np.array, zip(*rest, strict=True)))
+    rows = Rows(columns, *map(np.array, zip(*rest, strict=True)))
+    return rows.where(rows.weight > 0)
 
 
 def fit(rows, link, bounds):
@@ -241,6 +250,7 @@ def main():
             arguments.cache.write_bytes(pickle.dumps((fitting, checking)))
     # The package reads its weights from these dictionaries, and the units' risks rest on the discharges' weights.
     models = {name: fitted.weights(name) for name in ("discharge", "unit")}
+    models["unit"] |= dict.fromkeys(REASONS, 0.0)
     discharges = discharge_rows(fitting)
     models["discharge"].clear()
     models["discharge"] |= fit_discharges(discharges)
@@ -248,6 +258,7 @@ def main():
     models["unit"].clear()
     models["unit"] |= fit_units(units)
     print(json.dumps(models))
+    if arguments.cache: arguments.cache.with_suffix(".rows").write_bytes(pickle.dumps(tuple(units)))  # TEMP
     report_discharges("Fitted", models["discharge"], discharges)
     report_units("Fitted", models["unit"], units)
     for family in np.unique(units.family):

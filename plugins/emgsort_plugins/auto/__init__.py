@@ -26,6 +26,7 @@ NEURAL = replace(
     AUTO,
     summary="The stages of auto for extracellular spikes: short waveforms, and no regularity.",
     resolver=Step("beam", _NO_RHYTHM),
+    refiners=(*AUTO.refiners[:-1], Step("regroup", _NO_RHYTHM)),
     closing_refiners=(*AUTO.closing_refiners[:-2], Step("calibrate", _NO_RHYTHM), Step("judge", _NO_RHYTHM)),
     time_scale=0.4,
 )

@@ -76,7 +76,7 @@ FAILURES = {
     "flat": lambda x, rng: np.zeros(x.size),
     "missing": lambda x, rng: np.full(x.size, np.nan),
     "drowned in noise or hum": lambda x, rng: x + 30 * x.std() * rng.normal(size=x.size),
-    "crackling": lambda x, rng: x + 60 * x.std() * (rng.random(x.size) < 0.003),
+    "crackling": lambda x, rng: x + 60 * x.std() * rng.normal(size=x.size) * (rng.random(x.size) < 0.003),
 }
 
 

@@ -15,7 +15,7 @@ from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.templates import refit
 from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import align, subtract, take_out
-from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.regroup import soft
 from emgsort_plugins.auto.regroup.doublets import with_doublets
 from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large, linked
@@ -25,7 +25,6 @@ from emgsort_plugins.auto.regroup.soft.events import find_events
 from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
 
 CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one unit for another at length.
-SOFT_FROM = 2
 TOGETHER_S = 1.0  # Trains that overlap for longer show by their rhythms whether they are two.
 # A satellite potential that looks like the main one follows this many discharges, and this share, at one lag.
 MIN_ECHOES = 8
@@ -35,6 +34,8 @@ ECHO_SHARE = 0.15
 @dataclass(frozen=True, kw_only=True)
 class Regroup:
     """Split, merge and reassign the trains wherever their shapes and their firing together become likelier."""
+
+    regularity: bool = parameter(True, "Whether small units are also assigned together, and born, by their rhythms.")
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         work = _Regrouping(signal, units, context)
@@ -47,7 +48,7 @@ class Regroup:
         for stretch in sorted(set(stretches)):
             some = [part for part, place in zip(parts, stretches, strict=True) if place == stretch]
             some = work.paired(some if context.closing else work.split(some))
-            if not context.closing and context.round >= SOFT_FROM:
+            if not context.closing and self.regularity and context.round in soft.ROUNDS:
                 some = work.softly_assigned(some, *edges_s[stretch : stretch + 2])
             regrouped += some
         chains = linked(regrouped, jerks_s, median(work.noise[::100]), signal.rate_hz)
@@ -95,7 +96,7 @@ class _Regrouping:
     def softly_assigned(self, units: list[Unit], start_s: float, stop_s: float) -> list[Unit]:
         """Assign the discharges of all small units anew, together."""
         small = [u for u in units if size_sd(u, self.noise, self._rate_hz) < soft.SMALL_SD and u not in self._driven]
-        if not soft.is_worth_it(small):
+        if not soft.is_worth_it(small, units, stop_s - start_s):
             return units
         events = find_events(self._signal, self.residual, self.noise, small, start_s, stop_s)
         new = soft.reassigned(events, small, self._context.rng)

@@ -11,24 +11,31 @@ from emgsort.stages import Unit
 from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
 from emgsort_plugins.auto.regroup.soft.mixture import RHYTHMS, Class, Mixture
 
-SMALL_SD = 30.0
-EPOCHS = 2
-SWEEPS = 10
-LEARN_EVERY = 2
+SMALL_SD = 30.0  # Larger units are told apart by their shapes alone.
+ROUNDS = range(2, 8)  # Before these, the templates are too rough. More gain nothing.
+TROUBLE_HZ = 10.0  # The rate of doubtful discharges and of intervals out of rhythm from which it is worth the time.
+EPOCHS = 2  # Of births.
+SWEEPS = 10  # Over all classes, in each epoch...
+LEARN_EVERY = 2  # ...and the templates are renewed after each so many.
 BIRTH_HZ = 8.0  # One class is seeded for each such rate of events that no regular class has.
 MOST_BIRTHS = 12
-NEIGHBOURS = 16
+NEIGHBOURS = 16  # A newborn's template is the mean of so many events.
 BONUS = 2.0  # For each of a newborn's events, in log likelihood...
 BONUS_SWEEPS = 8  # ...fading over so many sweeps.
 BIRTH_ODDS = 3.6  # The evidence that a newborn needs, over the root of the duration in seconds.
-ASSIGNED = 0.4
+ASSIGNED = 0.4  # In the end, an event goes to the class that has this chance.
 
 
-def is_worth_it(units: Sequence[Unit]) -> bool:
-    return sum(not rhythm_of(unit.times_s).is_clean for unit in units) >= 1
+def is_worth_it(small: Sequence[Unit], every: Sequence[Unit], duration_s: float) -> bool:
+    """Tell whether the small units' trains have many faults, in a muscle whose units mostly fire steadily."""
+    distributions = [rhythm_of(unit.times_s).distribution for unit in every]
+    steady = sum(one.is_regular and not one.is_bursting for one in distributions)
+    faults = sum(rhythm_of(unit.times_s).out_of_rhythm().sum() + np.nansum(1 - unit.probabilities) for unit in small)
+    return 3 * steady >= len(every) and faults > TROUBLE_HZ * duration_s
 
 
 def reassigned(events: Events, units: Sequence[Unit], rng: np.random.Generator) -> list[Unit]:
+    """Return the units, and those that are born, with the events shared among them."""
     classes = [_class_of(unit, events) for unit in units]
     middles_s = events.start_s + (events.edges_s[1:] + events.edges_s[:-1]) / 2
     templates = [
