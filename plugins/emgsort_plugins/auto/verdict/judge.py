@@ -72,6 +72,8 @@ class Judge:
             locked = lock(stimulus.times_s, unit.times_s, M_WAVE_S)
             if locked.holds:
                 return replace(unit, accepted=False, reason=f"an M wave, {1000 * locked.lag_s:.1f} ms after a stimulus")
+        if STIMULUS in unit.reason:  # It leads its M wave.
+            return unit
         lag_ms = _lag_to_leader_ms(unit, [other for other in judged if other.accepted and other is not unit])
         if lag_ms is None:
             return unit
