@@ -50,23 +50,39 @@ class _Pass(NamedTuple):
     weights: np.ndarray  # (candidates,): those sums times L, over the highest so far
 
 
+def _new_pass(count: int) -> _Pass:
+    return _Pass(
+        arriving=np.zeros((count, WIDE + MIDDLE), np.float32),
+        leaving=np.zeros((count, WIDE), np.float32),
+        log_sums=np.zeros(count),
+        weights=np.zeros(count),
+    )
+
+
+def _density(distribution: IntervalDistribution, period_s: float) -> np.ndarray:
+    first = min(max(to_step(period_s) - FIRST_PERIOD - WIDE // 2, 0), N_PERIODS - WIDE)
+    return by_period(distribution)[first:]
+
+
+def train_log_likelihood(
+    times_s: np.ndarray, ratios_s: np.ndarray, duration_s: float, distribution: IntervalDistribution, period_s: float
+) -> float:
+    """Return log Z alone, which takes only the forward pass."""
+    some = np.flatnonzero(ratios_s > LEAST_S)
+    own_s = np.minimum(ratios_s[some], MOST_S)
+    density = _density(distribution, period_s)
+    return _sweep(times_s[some], own_s, duration_s, density, STEPS, 1 / period_s, _new_pass(some.size))
+
+
 def train_posterior(
     times_s: np.ndarray, ratios_s: np.ndarray, duration_s: float, distribution: IntervalDistribution, period_s: float
 ) -> Posterior:
     """Weigh sorted candidates, from time 0 on, for a unit whose period is within a factor of two of `period_s`."""
     some = np.flatnonzero(ratios_s > LEAST_S)
-    first = min(max(to_step(period_s) - FIRST_PERIOD - WIDE // 2, 0), N_PERIODS - WIDE)
-    forward, backward = (
-        _Pass(
-            np.zeros((some.size, WIDE + MIDDLE), np.float32),
-            np.zeros((some.size, WIDE), np.float32),
-            np.zeros(some.size),
-            np.zeros(some.size),
-        )
-        for _ in range(2)
-    )
+    forward = _new_pass(some.size)
+    backward = _new_pass(some.size)
     own_s = np.minimum(ratios_s[some], MOST_S)
-    density = by_period(distribution)[first:]
+    density = _density(distribution, period_s)
     log_likelihood = _sweep(times_s[some], own_s, duration_s, density, STEPS, 1 / period_s, forward)
     _sweep(duration_s - times_s[some[::-1]], own_s[::-1].copy(), duration_s, density, STEPS, 1.0, backward)
     agreement = WIDE * np.einsum("ij,ij->i", forward.leaving, backward.arriving[::-1, EDGE : EDGE + WIDE])

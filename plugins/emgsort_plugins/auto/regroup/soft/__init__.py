@@ -8,8 +8,9 @@ from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.numerics.waveforms import reframe
 from emgsort.stages import Unit
-from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
+from emgsort_plugins.auto.regroup.soft.events import Events
 from emgsort_plugins.auto.regroup.soft.mixture import RHYTHMS, Class, Mixture
+from emgsort_plugins.auto.regroup.soft.templates import fits_of, learn
 
 SMALL_SD = 30.0  # Larger units are told apart by their shapes alone.
 ROUNDS = range(2, 8)  # Before these, the templates are too rough. More gain nothing.
@@ -73,7 +74,7 @@ def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
         return
     seeds = rng.choice(free.size, count, replace=False, p=free / free.sum())
     cores = events.waves[:, events.shift : -events.shift]
-    fits = fits_of(events, cores[seeds, None].repeat(len(events.blocks), axis=1))
+    fits = fits_of(events, cores[seeds, None].repeat(events.edges_s.size - 1, axis=1))
     # Up to a constant for each seed, this is minus half the squared distance.
     energies = np.square(cores).sum(axis=(1, 2))
     closeness = np.where(free > 0.5, (fits.log_ratios - events.log_resolution) * events.variances - energies / 2, -np.inf)
@@ -85,9 +86,9 @@ def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
 def _select(mixture: Mixture) -> None:
     """Keep the newborns whose rhythm is beyond doubt, and let each other class be what its evidence says."""
     for k, one in enumerate(mixture.classes):
-        evidence, rhythm = mixture.evidence(k)
         needed = 0 if one.rhythm and not one.is_newborn else BIRTH_ODDS * mixture.events.duration_s**0.5
-        one.rhythm = rhythm if evidence > needed else None
+        one.rhythm = mixture.rhythm_beyond(k, needed)
+        one.offered = np.inf
         one.is_newborn &= one.rhythm is None
     mixture.keep(np.array([not one.is_newborn for one in mixture.classes]))
 

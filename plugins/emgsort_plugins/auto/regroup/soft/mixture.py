@@ -13,12 +13,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S, IntervalDistribution
-from emgsort.model.firing.posterior import MOST_S, Posterior, train_posterior
-from emgsort_plugins.auto.regroup.soft.events import Events, fits_of, learn
+from emgsort.model.firing.posterior import MOST_S, train_log_likelihood, train_posterior
+from emgsort_plugins.auto.regroup.soft.events import Events
+from emgsort_plugins.auto.regroup.soft.templates import fits_of, learn
 
 RHYTHMS = tuple(IntervalDistribution(cv, missed=0.08, stray=0.001) for cv in (0.07, 0.11, 0.16, 0.22))
-TWINS_HZ = (0.0, 1.5, 5.0)  # Beside a regular train, potentials of its shape may also come by chance.
+TWINS_HZ = (1.5, 5.0)  # Beside a regular train, potentials of its shape may also come by chance.
 LEAST_RATE_HZ = 0.05
+STIRRED = 1.0  # A class looks at its train again when what the others leave it has changed by so many events.
 
 
 @dataclass(eq=False)
@@ -27,6 +29,8 @@ class Class:
     rate_hz: float
     period_s: float = USUAL_INTERVAL_S
     is_newborn: bool = False
+    offered: np.ndarray | float = np.inf  # Its chance of each event with no regard to rhythm, when it last looked...
+    cavities_hz: np.ndarray | float = 0.0  # ...and the rates at which it then expected them.
 
 
 class Mixture:
@@ -64,7 +68,7 @@ class Mixture:
         for k, one in enumerate(self.classes):
             others = np.maximum(total - self.claims[k], 1)
             ratios = self.ratios[k] * (np.exp(bonus) if one.is_newborn and one.rhythm else 1)
-            rates_hz = self._posterior(one, one.rhythm, ratios / others).cavities_hz if one.rhythm else one.rate_hz
+            rates_hz = self._expected_hz(one, ratios / others)
             self.claims[k] = ratios * rates_hz
             total = others + self.claims[k]
             one.rate_hz = max(float(np.sum(self.claims[k] / total)) / self.events.duration_s, LEAST_RATE_HZ)
@@ -76,27 +80,36 @@ class Mixture:
         self.ratios = ratios
         self.lags = fits.lags
 
-    def evidence(self, k: int) -> tuple[float, IntervalDistribution]:
-        """Return a class's log likelihood as regular less that as Poisson, with the same template, and its best rhythm."""
+    def _expected_hz(self, one: Class, ratios: np.ndarray) -> np.ndarray | float:
+        if one.rhythm is None:
+            return one.rate_hz
+        offered = ratios / (ratios + one.period_s)
+        if np.abs(offered - one.offered).sum() > STIRRED:
+            posterior = train_posterior(self.events.times_s, ratios, self.events.duration_s, one.rhythm, one.period_s)
+            one.cavities_hz = posterior.cavities_hz
+            one.offered = offered
+        return one.cavities_hz
+
+    def rhythm_beyond(self, k: int, needed: float) -> IntervalDistribution | None:
+        """Return a class's best rhythm, if its log likelihood passes that as Poisson, with the same template, by so much."""
         one = self.classes[k]
         ratios = np.minimum(self.ratios[k] / (1 + np.delete(self.claims, k, axis=0).sum(axis=0)), 1e6)
-        regular, rhythm = max((self._regular(one, rhythm, ratios, 0), rhythm) for rhythm in RHYTHMS)
-        regular = max(regular, *(self._regular(one, rhythm, ratios, twin_hz) for twin_hz in TWINS_HZ[1:]))
         rate_hz = one.rate_hz
         for _ in range(5):
             rate_hz = float(np.sum(1 - 1 / (1 + rate_hz * ratios))) / self.events.duration_s
-        return regular - self._poisson(rate_hz, ratios), rhythm
+        least = self._poisson(rate_hz, ratios) + needed
+        alone, rhythm = max((self._regular(one, rhythm, ratios, 0), rhythm) for rhythm in RHYTHMS)
+        is_regular = alone > least or any(self._regular(one, rhythm, ratios, twin_hz) > least for twin_hz in TWINS_HZ)
+        return rhythm if is_regular else None
 
     def _regular(self, one: Class, rhythm: IntervalDistribution, ratios: np.ndarray, twin_hz: float) -> float:
         beside_twin = ratios / (1 + twin_hz * ratios)
         clipped = float(np.log(np.maximum(beside_twin / MOST_S, 1)).sum())
-        return self._posterior(one, rhythm, beside_twin).log_likelihood + clipped + self._poisson(twin_hz, ratios)
+        train = train_log_likelihood(self.events.times_s, beside_twin, self.events.duration_s, rhythm, one.period_s)
+        return train + clipped + self._poisson(twin_hz, ratios)
 
     def _poisson(self, rate_hz: float, ratios: np.ndarray) -> float:
         return float(np.log1p(rate_hz * ratios).sum()) - rate_hz * self.events.duration_s
-
-    def _posterior(self, one: Class, rhythm: IntervalDistribution, ratios: np.ndarray) -> Posterior:
-        return train_posterior(self.events.times_s, ratios, self.events.duration_s, rhythm, one.period_s)
 
 
 def _ratios(log_ratios: np.ndarray) -> np.ndarray:
