@@ -93,13 +93,19 @@ class Rhythm:
     def missed_chances(self) -> np.ndarray:
         """Return the chance that each interval hides a discharge that was not found."""
         hiding = self._causes.missed
-        if self.is_regular and not self.distribution.is_bursting:
+        if self.distribution.is_steady:
             hiding = hiding + self._causes.pause * (self._ratios > 1)
         return hiding * (self._ratios < PAUSE_PERIODS)
 
     def stray_chances(self) -> np.ndarray:
         """Return the chance that each interval is cut short by a discharge that is not the unit's."""
         return self._causes.stray * (self._ratios < 1)
+
+    def scraps(self) -> np.ndarray:
+        """Tell which discharges of a steady train come in runs, between pauses, that are too short to be a train."""
+        runs = np.cumsum(np.append(0, self._ratios > PAUSE_PERIODS))
+        is_short = np.bincount(runs)[runs] < MIN_DISCHARGES
+        return is_short & (self.distribution.is_steady and not is_short.all())
 
     def missed_counts(self) -> np.ndarray:
         """Return how many discharges each interval lacks, if it hides any."""

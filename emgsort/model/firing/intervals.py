@@ -58,6 +58,10 @@ class IntervalDistribution(NamedTuple):
     def is_bursting(self) -> bool:
         return self.pauses > 0.1
 
+    @property
+    def is_steady(self) -> bool:
+        return self.is_regular and not self.is_bursting
+
     def causes(self, log_ratios: np.ndarray) -> Causes:
         """Return the density of the log of an interval over the period, by cause. Doublets are apart."""
         ratios = np.exp(log_ratios)

@@ -47,10 +47,13 @@ class Regroup:
         regrouped = []
         for stretch in sorted(set(stretches)):
             some = [part for part, place in zip(parts, stretches, strict=True) if place == stretch]
-            some = work.paired(some if context.closing else work.split(some))
-            if not context.closing and self.regularity and context.round in soft.ROUNDS:
-                some = work.softly_assigned(some, *edges_s[stretch : stretch + 2])
-            regrouped += some
+            start_s, stop_s = edges_s[stretch : stretch + 2]
+            if context.closing:
+                regrouped += work.paired(some, afresh=False)
+            elif self.regularity and context.round in soft.ROUNDS and work.is_crowded(some, stop_s - start_s):
+                regrouped += work.softly_assigned(some, start_s, stop_s)
+            else:
+                regrouped += work.paired(work.split(some), afresh=True)
         chains = linked(regrouped, jerks_s, median(work.noise[::100]), signal.rate_hz)
         units = [new for unit, parts in chains for new in work.exchange(parts, [unit])]
         large_s = tuple(jerk_s for jerk_s in jerks_s.tolist() if is_large(jerk_s, units))
@@ -93,14 +96,23 @@ class _Regrouping:
                         kept.update(zip((i, j), self.exchange([kept[i], kept.pop(j)], new), strict=False))
         return list(kept.values())
 
+    def is_crowded(self, units: Sequence[Unit], duration_s: float) -> bool:
+        return soft.is_worth_it(self._small(units), units, duration_s)
+
     def softly_assigned(self, units: list[Unit], start_s: float, stop_s: float) -> list[Unit]:
-        """Assign the discharges of all small units anew, together."""
-        small = [u for u in units if size_sd(u, self.noise, self._rate_hz) < soft.SMALL_SD and u not in self._driven]
-        if not soft.is_worth_it(small, units, stop_s - start_s):
+        """Assign the discharges of all small units anew, together. For those, births take the place of splitting."""
+        small = self._small(units)
+        units = self.paired(small + self.split([unit for unit in units if unit not in small]), afresh=False)
+        small = self._small(units)
+        if not small:
             return units
         events = find_events(self._signal, self.residual, self.noise, small, start_s, stop_s)
         new = soft.reassigned(events, small, self._context.rng)
         return [unit for unit in units if unit not in small] + self.exchange(small, new)
+
+    def _small(self, units: Sequence[Unit]) -> list[Unit]:
+        free = [unit for unit in units if unit not in self._driven]
+        return [unit for unit in free if size_sd(unit, self.noise, self._rate_hz) < soft.SMALL_SD]
 
     def split(self, units: Sequence[Unit]) -> list[Unit]:
         """Divide trains, and their parts again, for as long as that raises the score."""
@@ -112,14 +124,15 @@ class _Regrouping:
             units = [unit for unit in units if size_sd(unit, self.noise, self._rate_hz) > FAINT_SD]
         return done
 
-    def paired(self, units: Sequence[Unit]) -> list[Unit]:
+    def paired(self, units: Sequence[Unit], *, afresh: bool) -> list[Unit]:
         """Let look-alikes merge or trade discharges, the closest first. Pairs that share no unit meet side by side."""
         kept = dict(enumerate(units))
         waiting = rivals(units)
         while waiting:
             meeting, waiting = _disjoint(waiting)
             meeting = [(i, j) if kept[i].times_s.size >= kept[j].times_s.size else (j, i) for i, j in meeting]
-            outcomes = in_threads(lambda pair: self._traded(kept[pair[0]], kept[pair[1]]), meeting, self._context.jobs)
+            pairs = [(kept[i], kept[j]) for i, j in meeting]
+            outcomes = in_threads(lambda pair: self._traded(*pair, afresh), pairs, self._context.jobs)
             merged_into = {}
             for (i, j), new in zip(meeting, outcomes, strict=True):
                 if new:
@@ -144,7 +157,7 @@ class _Regrouping:
             return None
         return self._pool([unit], [0.0]).regrouped(closing=False, is_driven=is_driven, afresh=True)
 
-    def _traded(self, first: Unit, second: Unit) -> list[Unit] | None:
+    def _traded(self, first: Unit, second: Unit, afresh: bool) -> list[Unit] | None:
         if lock(first.times_s, second.times_s, SATELLITE_S).share:  # A satellite would pass for doublets.
             return None
         start_s = max(first.times_s[0], second.times_s[0])
@@ -157,7 +170,7 @@ class _Regrouping:
             return None
         is_confused = mismatch < CONFUSED
         # Two flawed look-alikes may both be mixtures, which no small trade mends.
-        afresh = is_confused and not any(clean) and not self._context.closing
+        afresh = afresh and is_confused and not any(clean)
         pool = self._pool([first, second], [0.0, first.anchor - second.anchor - delay])
         new = pool.regrouped(closing=self._context.closing, is_driven=is_driven, cross=is_confused, afresh=afresh)
         # One that ends before the other begins may go on as that one. A few traded outliers would hide that.

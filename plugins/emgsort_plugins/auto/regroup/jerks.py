@@ -98,10 +98,11 @@ def linked(parts: Sequence[Unit], jerks_s: np.ndarray, noise: float, rate_hz: fl
     """Join ends to beginnings by one assignment. Return each whole train, with the parts that it is made of."""
     if not parts:
         return []
-    starts_s, sure_starts_s = np.array([part.times_s[: STRAYS + 1][[0, -1]] for part in parts]).T
-    sure_stops_s, stops_s = np.array([part.times_s[-STRAYS - 1 :][[0, -1]] for part in parts]).T
+    runs = [part.select(~rhythm_of(part.times_s).scraps()) for part in parts]  # Those do not show where a train ends.
+    starts_s, sure_starts_s = np.array([run.times_s[: STRAYS + 1][[0, -1]] for run in runs]).T
+    sure_stops_s, stops_s = np.array([run.times_s[-STRAYS - 1 :][[0, -1]] for run in runs]).T
     follows = (sure_stops_s[:, None] < sure_starts_s) & (starts_s[:, None] < starts_s) & (stops_s[:, None] < stops_s)
-    links = {(i, j): _link(parts[i], parts[j], jerks_s, noise) for i, j in np.argwhere(follows).tolist()}
+    links = {(i, j): _link(runs[i], runs[j], jerks_s, noise) for i, j in np.argwhere(follows).tolist()}
     odds = np.zeros(follows.shape)
     odds[follows] = [link.odds for link in links.values()]
     next_of = dict(assign(odds))

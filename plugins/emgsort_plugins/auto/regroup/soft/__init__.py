@@ -29,8 +29,7 @@ ASSIGNED = 0.4  # In the end, an event goes to the class that has this chance.
 
 def is_worth_it(small: Sequence[Unit], every: Sequence[Unit], duration_s: float) -> bool:
     """Tell whether the small units' trains have many faults, in a muscle whose units mostly fire steadily."""
-    distributions = [rhythm_of(unit.times_s).distribution for unit in every]
-    steady = sum(one.is_regular and not one.is_bursting for one in distributions)
+    steady = sum(rhythm_of(unit.times_s).distribution.is_steady for unit in every)
     faults = sum(rhythm_of(unit.times_s).out_of_rhythm().sum() + np.nansum(1 - unit.probabilities) for unit in small)
     return 3 * steady >= len(every) and faults > TROUBLE_HZ * duration_s
 
