@@ -15,6 +15,7 @@ from emgsort.model.identity.trains import SAME_POTENTIAL_S, at_lag, lock
 from emgsort.stages import Activity, Context, Signal, Unit
 
 CAP = 10.0  # No one discharge is surer than this, in log odds.
+PATCH_S = 0.02  # A template may be taken for a part of a larger potential this far away. Reflexes come later.
 MIN_RHYTHM = 16  # Fewer discharges may look regular by chance.
 
 
@@ -59,7 +60,7 @@ def _without_pieces_of(unit: Unit, larger: Unit) -> Unit:
 
 def _without_patches_on(unit: Unit, larger: Unit) -> Unit:
     """Drop a unit's discharges that keep one lag to a larger unit's, if that leaves it a rhythm of its own."""
-    locked = lock(larger.times_s, unit.times_s, SAME_POTENTIAL_S)
+    locked = lock(larger.times_s, unit.times_s, PATCH_S)
     if not locked.share:
         return unit
     rest = unit.select(~at_lag(larger.times_s, unit.times_s, locked.lag_s))

@@ -10,7 +10,7 @@ import emgsort
 from emgsort.simulate import Scenario, simulate
 from emgsort_plugins.auto.verdict import fitted
 
-FLOOR = 0.0
+FLOOR = 0.999
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +22,6 @@ def dense():
 
 def test_dense_records_keep_their_floor(dense):
     accuracies = [emgsort.compare(result.spike_times, one.reference).accuracy for one, result in dense]
-    print(accuracies)
     assert np.mean(accuracies) > FLOOR
 
 

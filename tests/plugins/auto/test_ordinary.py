@@ -113,7 +113,9 @@ def test_a_doublet_keeps_its_smaller_and_wider_second_potential(needle):
     def muap(ms):
         return size * ms / 0.3 * np.exp(-((ms / 0.3) ** 2) / 2)
 
-    result = decomposed(needle.traces[:, 0] + placed(first_s, muap) + placed(second_s, lambda ms: 0.65 * muap(ms / 1.2)))
+    result = decomposed(
+        needle.traces[:, 0] + placed(first_s, muap) + placed(second_s, lambda ms: 0.65 * muap(ms / 1.2))
+    )
     assert emgsort.compare(result.spike_times, {1: np.sort(np.append(first_s, second_s))}).accuracy > 0.95
 
 

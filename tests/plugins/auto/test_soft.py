@@ -35,7 +35,13 @@ def made(seed, shuffled):
 def test_births_part_a_mixture_into_its_trains(seed):
     events, trains, mixture = made(seed, shuffled=False)
     units = reassigned(events, [mixture], np.random.default_rng(0))
-    assert emgsort.compare(dict(enumerate(unit.times_s for unit in units)), trains).accuracy > 0.9
+    # A train may be born in an early and a late part, which `regroup` then joins.
+    pure = 0
+    for unit in units:
+        matches = [emgsort.compare({1: times_s}, {1: unit.times_s}).matches[0] for times_s in trains.values()]
+        pure += max(match.n_reference - match.false_negatives for match in matches if match.found is not None)
+    assert len(units) <= len(trains) + 2
+    assert pure > 0.93 * events.times_s.size
 
 
 @pytest.mark.parametrize("seed", range(8))

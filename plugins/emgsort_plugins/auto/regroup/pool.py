@@ -34,7 +34,7 @@ class Pool:
     ) -> None:
         shifted = [replace(unit, times_s=unit.times_s + by / rate_hz) for unit, by in zip(units, shifts, strict=True)]
         order = np.concatenate([unit.times_s for unit in shifted]).argsort(kind="stable")
-        self._all = replace(with_discharges_of(units[0], shifted), amplitudes=np.ones(order.size))
+        self._all = with_discharges_of(units[0], shifted)
         self._present = order >= units[0].times_s.size
         half = samples(HALF_MS, rate_hz)
         channels = residual.shape[1]
@@ -59,8 +59,9 @@ class Pool:
         moved = second != self._present
         if not moved.any():
             return None
+        stale = moved | (moved.mean() > SMALL_TRADE)
+        unit = replace(unit, amplitudes=np.where(stale, 1.0, unit.amplitudes))
         if not closing:  # The odds were of other trains. After a closing round, they are the best that there are.
-            stale = moved | (moved.mean() > SMALL_TRADE)
             unit = replace(
                 unit,
                 probabilities=np.where(stale, np.nan, unit.probabilities),

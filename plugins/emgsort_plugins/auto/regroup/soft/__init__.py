@@ -14,7 +14,8 @@ from emgsort_plugins.auto.regroup.soft.templates import fits_of, learn
 
 SMALL_SD = 30.0  # Larger units are told apart by their shapes alone.
 ROUNDS = range(2, 8)  # Before these, the templates are too rough. More gain nothing.
-TROUBLE_HZ = 10.0  # The rate of doubtful discharges and of intervals out of rhythm from which it is worth the time.
+TROUBLE_HZ = 18.0  # The rate of doubtful discharges and of intervals out of rhythm from which it is worth the time.
+HIDDEN = 2  # Each train may hide so many more, since its rhythm is fitted to it.
 EPOCHS = 2  # Of births.
 SWEEPS = 10  # Over all classes, in each epoch...
 LEARN_EVERY = 2  # ...and the templates are renewed after each so many.
@@ -31,7 +32,7 @@ def is_worth_it(small: Sequence[Unit], every: Sequence[Unit], duration_s: float)
     """Tell whether the small units' trains have many faults, in a muscle whose units mostly fire steadily."""
     steady = sum(rhythm_of(unit.times_s).distribution.is_steady for unit in every)
     faults = sum(rhythm_of(unit.times_s).out_of_rhythm().sum() + np.nansum(1 - unit.probabilities) for unit in small)
-    return 3 * steady >= len(every) and faults > TROUBLE_HZ * duration_s
+    return 3 * steady >= len(every) and faults + HIDDEN * len(small) > TROUBLE_HZ * duration_s
 
 
 def reassigned(events: Events, units: Sequence[Unit], rng: np.random.Generator) -> list[Unit]:
@@ -76,7 +77,9 @@ def _seed(mixture: Mixture, rng: np.random.Generator) -> None:
     fits = fits_of(events, cores[seeds, None].repeat(events.edges_s.size - 1, axis=1))
     # Up to a constant for each seed, this is minus half the squared distance.
     energies = np.square(cores).sum(axis=(1, 2))
-    closeness = np.where(free > 0.5, (fits.log_ratios - events.log_resolution) * events.variances - energies / 2, -np.inf)
+    closeness = np.where(
+        free > 0.5, (fits.log_ratios - events.log_resolution) * events.variances - energies / 2, -np.inf
+    )
     nearest = closeness >= np.sort(closeness, axis=1)[:, [-NEIGHBOURS]]
     templates, _ = learn(events, nearest, fits.lags)
     mixture.add([Class(RHYTHMS[1], 1 / USUAL_INTERVAL_S, is_newborn=True) for _ in seeds], templates)

@@ -83,7 +83,9 @@ def _climb(
                 before = _product(rows[e], template, channels, lag - 1)
             lags[k, e] = lag
             is_peak = here >= max(before, after)
-            products[k, e] = here + ((after - before) ** 2 / (8 * (2 * here - before - after) + 1e-20) if is_peak else 0)
+            products[k, e] = here + (
+                (after - before) ** 2 / (8 * (2 * here - before - after) + 1e-20) if is_peak else 0
+            )
 
 
 def learn(events: Events, chances: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, Fits]:
