@@ -258,8 +258,6 @@ def main():
     models["unit"].clear()
     models["unit"] |= fit_units(units)
     print(json.dumps(models))
-    if arguments.cache:
-        arguments.cache.with_suffix(".rows").write_bytes(pickle.dumps(tuple(units)))  # TEMP
     report_discharges("Fitted", models["discharge"], discharges)
     report_units("Fitted", models["unit"], units)
     for family in np.unique(units.family):

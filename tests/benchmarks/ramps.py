@@ -46,6 +46,5 @@ if __name__ == "__main__":
     for seed, unit, first_s, last_s in rows[~right.all(axis=1)] if arguments.each else []:
         print(f"Seed {seed:.0f}, unit {unit:.0f}: the first is {first_s:+.3f} s off, and the last {last_s:+.3f} s")
     first, last = right.mean(axis=0)
-    print(
-        f"Of {len(rows)} units, {first:.1%} have their first, {last:.1%} their last, {right.all(axis=1).mean():.1%} both"
-    )
+    both = right.all(axis=1).mean()
+    print(f"Of {len(rows)} units, {first:.1%} have their first discharge, {last:.1%} their last, and {both:.1%} both")

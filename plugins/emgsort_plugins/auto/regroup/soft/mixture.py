@@ -91,7 +91,7 @@ class Mixture:
         return one.cavities_hz
 
     def rhythm_beyond(self, k: int, needed: float) -> IntervalDistribution | None:
-        """Return a class's best rhythm, if its log likelihood passes that as Poisson, with the same template, by so much."""
+        """Return a class's best rhythm, if that makes it likelier by these log odds than firing by chance."""
         one = self.classes[k]
         ratios = np.minimum(self.ratios[k] / (1 + np.delete(self.claims, k, axis=0).sum(axis=0)), 1e6)
         rate_hz = one.rate_hz

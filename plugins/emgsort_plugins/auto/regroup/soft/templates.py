@@ -82,10 +82,9 @@ def _climb(
                 after, here = here, before
                 before = _product(rows[e], template, channels, lag - 1)
             lags[k, e] = lag
-            is_peak = here >= max(before, after)
-            products[k, e] = here + (
-                (after - before) ** 2 / (8 * (2 * here - before - after) + 1e-20) if is_peak else 0
-            )
+            products[k, e] = here
+            if here > max(before, after):
+                products[k, e] += (after - before) ** 2 / (8 * (2 * here - before - after))
 
 
 def learn(events: Events, chances: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, Fits]:
@@ -119,7 +118,7 @@ def learn(events: Events, chances: np.ndarray, lags: np.ndarray) -> tuple[np.nda
 
 
 def _aligned_sums(events: Events, weights: np.ndarray, lags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return for each template and block the weighted sum of the events, each from its lag on, and that of the weights."""
+    """Return for each template and block the weighted sum of the events from their lags on, and the total weight."""
     size = events.length * events.channels
     sums = np.zeros((len(weights), events.edges_s.size - 1, rounded_up(size, MIDDLE)), np.float32)
     totals = np.full(sums.shape[:2], LEAST_WEIGHT / 10, np.float32)
