@@ -91,6 +91,14 @@ def test_a_contact_that_fails_for_a_while_is_named_and_costs_no_unit(film, kind)
     assert_right(result, film)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_electrode_pops_mix_no_trains(needle, seed):
+    rng = np.random.default_rng(seed)
+    steps = np.zeros(TIMES_S.size)
+    steps[rng.integers(TIMES_S.size, size=15)] = rng.normal(0, 30 * needle.traces.std(), 15)
+    assert_right(decomposed(needle.traces[:, 0] + signal.lfilter([1], [1, -0.998], steps)), needle, 0.95)
+
+
 def test_units_in_step_with_a_tremor_stay_apart(needle):
     rng = np.random.default_rng(0)
     beats_s = np.cumsum(rng.normal(0.16, 0.005, 36))

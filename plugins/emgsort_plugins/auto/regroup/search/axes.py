@@ -10,6 +10,7 @@ from emgsort_plugins.auto.regroup.search.drift import Shapes
 
 VARIABILITY = 0.04  # The scatter that any MUAP has along a dimension, as a share of its size.
 SLOPE = tuple(float((-1) ** (lag + 1) / lag * np.kaiser(17, 4.5)[8 + lag]) for lag in range(1, 8))  # Its filter.
+FARTHEST = 5.0  # A point is drawn in to so many usual distances, or one artefact would hide all other differences.
 STEPS = 3  # Of the power method on the waveforms...
 SMALL_STEPS = 6  # ...and then within the space that this found.
 
@@ -105,5 +106,6 @@ def find_points(rows: np.ndarray, scale: np.ndarray, channels: int, shapes: Shap
     for axis in range(NARROW):
         shapes.usual[axis] = shapes.wide[axis] = 1 + VARIABILITY**2 * dot(mean, mean, whole(0))
         for i in range(count):
-            shapes.points[i, axis] = total(load(along[i], 0, NARROW) * load(axes[axis], 0, NARROW))
+            pull = min(FARTHEST * np.sqrt(limit * count * weights[i]), 1.0)
+            shapes.points[i, axis] = pull * total(load(along[i], 0, NARROW) * load(axes[axis], 0, NARROW))
             shapes.wide[axis] += shapes.points[i, axis] ** 2 / count
