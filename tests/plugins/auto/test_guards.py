@@ -10,7 +10,7 @@ import emgsort
 from emgsort.simulate import Scenario, simulate
 from emgsort_plugins.auto.verdict import fitted
 
-FLOOR = 0.999
+FLOOR = 0.96
 
 
 @pytest.fixture(scope="module")

@@ -41,7 +41,7 @@ def test_births_part_a_mixture_into_its_trains(seed):
         matches = [emgsort.compare({1: times_s}, {1: unit.times_s}).matches[0] for times_s in trains.values()]
         pure += max(match.n_reference - match.false_negatives for match in matches if match.found is not None)
     assert len(units) <= len(trains) + 2
-    assert pure > 0.93 * events.times_s.size
+    assert pure > 0.95 * events.times_s.size
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -142,7 +142,7 @@ def test_an_aliased_signal_and_a_short_one_are_decomposed():
 def test_a_later_start_gives_the_same_sure_trains():
     recording = simulate(Scenario(duration_s=6, jitter_us=50, blocking=0.2), seed=4).recording
     first, second = (emgsort.decompose(recording, start_s=start_s) for start_s in (0, 0.053))
-    sure = {unit.id: unit.times_s for unit in first.accepted_units if unit.quality["estimated_accuracy"] > 0.9}
+    sure = {u.id: u.times_s[u.times_s > 0.053] for u in first.accepted_units if u.quality["estimated_accuracy"] > 0.9}
     assert len(sure) >= 6
     assert emgsort.compare(second.spike_times, sure).accuracy > 0.97
 

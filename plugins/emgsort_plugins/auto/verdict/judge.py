@@ -14,7 +14,8 @@ from emgsort_plugins.auto.verdict.artefacts import STIMULUS, artefact
 from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.fitted import weighted
 
-STEADIER = 5.0  # In log odds of the rhythm.
+# Of two parts of a potential, the later stands for it if the earlier has about a tenth more errors.
+STEADIER = 0.4  # In log odds of the rhythm, for each discharge.
 FULLER = 0.9
 MAIN_SHARE = 0.25  # The first part of a potential stands for it, unless it is this much smaller than a later one.
 SPORADIC_S = 0.21  # An active motor unit fires faster than this, or else regularly.
@@ -98,7 +99,7 @@ def _leads(first: Unit, second: Unit, lag_s: float) -> bool:
     """Tell which of two locked trains is the main one: the steadier, else the fuller, else the earlier unless tiny."""
     rhythms = [rhythm_of(unit.times_s) for unit in (first, second)]
     lead = rhythms[0].train_odds - rhythms[1].train_odds
-    if abs(lead) > STEADIER and rhythms[lead < 0].is_regular:
+    if abs(lead) > STEADIER * min(first.times_s.size, second.times_s.size) and rhythms[lead < 0].is_regular:
         return lead > 0
     if min(first.times_s.size, second.times_s.size) < FULLER * max(first.times_s.size, second.times_s.size):
         return first.times_s.size > second.times_s.size

@@ -16,6 +16,7 @@ STANDS_OUT = 2.0  # A template keeps half of what has this many times the power 
 DRIFT_BLOCKS = 1.0  # It is averaged over neighbouring blocks, by a Gaussian with this SD.
 DRIFT_STANDS_OUT = 1.5  # Drift counts as far as its power passes this many times that of its own error.
 LEAST_WEIGHT = 1e-3
+IN_QUESTION = 0.02  # With this chance of an event, a template tries all lags anew: it may sit on the wrong phase.
 UNKNOWN = -1
 
 
@@ -27,7 +28,7 @@ class Fits(NamedTuple):
 
 
 def fits_of(events: Events, templates: np.ndarray, near: np.ndarray | None = None) -> Fits:
-    """Return (2 x.w - w.w) / 2v at the best lag, or at the best one that is uphill of those `near`."""
+    """Return (2 x.w - w.w) / 2v at the best lag, or at the peak that is uphill of a known one `near` it."""
     size = templates[0, 0].size
     flat = np.zeros((*templates.shape[:2], rounded_up(size, MIDDLE)), np.float32)
     flat[..., :size] = templates.reshape(*templates.shape[:2], size)
@@ -110,7 +111,7 @@ def learn(events: Events, chances: np.ndarray, lags: np.ndarray) -> tuple[np.nda
     drifts = np.clip(1 - DRIFT_STANDS_OUT * by_noise / (seen + 1e-20), 0, 1)
 
     templates = masks[:, None] * (means[:, None] + drifts[..., None, None] * changes)
-    fits = fits_of(events, templates, lags)
+    fits = fits_of(events, templates, np.where(chances > IN_QUESTION, UNKNOWN, lags))
     # An event's own noise is in the average, and would vouch for it.
     vouching = sizes * ((1 - drifts) / total + drifts / nearby)
     own = weights * vouching[:, events.blocks]
