@@ -118,6 +118,15 @@ def test_known_units_keep_their_ids_at_another_rate_and_in_other_units():
     assert [match.lag_ms for match in after.matches] == pytest.approx([m.lag_ms for m in before.matches], abs=0.1)
 
 
+@pytest.mark.usefixtures("short_pieces")
+def test_strangers_after_a_rest_take_over_no_id():
+    before, after = (simulate(Scenario(duration_s=7, units=4, background_units=0, channels=2), seed) for seed in (3, 4))
+    rest = np.random.default_rng(0).normal(0, 0.05 * before.traces.std(), (12 * RATE_HZ, 2))
+    result = emgsort.decompose(np.concatenate([before.traces, rest, after.traces]), sampling_rate=RATE_HZ)
+    later = {-unit: train_s + 19 for unit, train_s in after.trains.items()}
+    assert_same_units(result.spike_times, before.trains | later)
+
+
 def test_strangers_get_new_ids_and_absent_units_are_named(result, tmp_path, capsys):
     record = clear(duration_s=4).save(tmp_path / "other")
     known = result.save(tmp_path / "known")
