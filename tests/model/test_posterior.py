@@ -53,3 +53,10 @@ def test_only_trains_that_fire_together_are_driven():
     alone = [regular_s(rng, period_s) for period_s in (0.09, 0.11, 0.13)]
     satellite = alone[0] + 0.012
     assert driven([*together, *alone, satellite]).tolist() == [True] * 3 + [False] * 4
+
+
+def test_units_that_burst_together_keep_their_own_rhythms():
+    rng = np.random.default_rng(0)
+    strides_s = regular_s(rng, 0.4)[:, None]
+    trains = [np.ravel(strides_s + np.cumsum(rng.normal(0.012, 0.002, (len(strides_s), 4)), axis=1)) for _ in range(4)]
+    assert not driven(trains).any()

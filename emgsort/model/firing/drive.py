@@ -4,6 +4,7 @@ It makes their discharges come together. A rhythm then tells when the drive acts
 """
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -14,6 +15,7 @@ APART_S = 0.1  # ...more often than they are up to this far apart...
 EXCESS = 2.5  # ...by this factor.
 DEPENDENT = 8.0  # The log odds for that from which two trains fire together.
 PARTNERS = 2  # One may keep step by chance.
+IN_BURSTS = 0.5  # With a larger share of short intervals, units burst together, each in its own rhythm.
 
 
 def together_odds(trains_s: Sequence[np.ndarray]) -> np.ndarray:
@@ -38,4 +40,6 @@ def driven(trains_s: Sequence[np.ndarray]) -> np.ndarray:
         # A train that keeps one exact lag to another is a part of its potential, or a patch on its misfit.
         if not locked_share(more_s, fewer_s, TOGETHER_S)[0]:
             partners[[i, j]] += 1
-    return partners >= PARTNERS
+    is_driven = partners >= PARTNERS
+    intervals_s = np.concatenate([np.empty(0), *(np.diff(train_s) for train_s in compress(trains_s, is_driven))])
+    return is_driven & (np.count_nonzero(intervals_s < 2 * TOGETHER_S) <= IN_BURSTS * intervals_s.size)
