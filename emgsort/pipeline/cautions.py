@@ -77,21 +77,23 @@ def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Seq
         frames = rows[: len(rows) // size * size].reshape(len(rows) // size, size, len(columns))
         frames = frames[np.isfinite(frames).all(axis=(1, 2)) & (np.diff(frames, axis=1) != 0).any(axis=(1, 2))]
         shapes = [frames[:, :, [i]] for i in range(len(columns)) if len(frames)]
-    if not shapes or not all(_is_blunt(waves, timeline.rate_hz) for waves in shapes):
+    # The more contacts lie in a muscle, the nearer the nearest fibre is to one of them.
+    least = BLUNT * len(columns) ** 0.5
+    if not shapes or not all(_is_blunt(waves, timeline.rate_hz, least) for waves in shapes):
         return []
     return [
-        f"Almost none of the power lies above {SHARP_HZ[0]:g} Hz. This looks like surface EMG, or a needle far from "
+        f"Little of the power lies above {SHARP_HZ[0]:g} Hz. This looks like surface EMG, or a needle far from "
         "any fibre. Such potentials are too alike to tell apart, so do not rely on the units or their estimates."
     ]
 
 
-def _is_blunt(waves: np.ndarray, rate_hz: float) -> bool:
+def _is_blunt(waves: np.ndarray, rate_hz: float, least: float) -> bool:
     """Judge some waveforms, (count, samples, channels), together."""
     tapered = (waves - waves.mean(axis=1, keepdims=True)) * np.hanning(waves.shape[1])[:, None]
     power = np.square(np.abs(np.fft.rfft(tapered, axis=1))).sum(axis=(0, 2))
     frequencies_hz = np.fft.rfftfreq(waves.shape[1], 1 / rate_hz)
     sharp = power[(frequencies_hz > SHARP_HZ[0]) & (frequencies_hz < SHARP_HZ[1])].sum()
-    return bool(sharp < BLUNT * power[frequencies_hz > SLOW_HZ].sum())
+    return bool(sharp < least * power[frequencies_hz > SLOW_HZ].sum())
 
 
 def about_units(

@@ -153,3 +153,10 @@ def test_a_signal_in_which_potentials_do_not_add_up_gets_a_warning(needle, kind)
     counts = np.round(trace / np.abs(trace).max() * 20_000 + 2**15)
     spoilt = {"cut off": np.minimum(trace, 0), "rectified": np.abs(trace), "wrapped": counts.astype("u2").astype("i2")}
     assert any("do not add up" in warning for warning in decomposed(spoilt[kind]).warnings)
+
+
+def test_many_contacts_on_which_no_potential_is_sharp_get_the_warning_of_surface_emg():
+    grid = simulate(Scenario(duration_s=3, units=4, background_units=0, channels=16), seed=1)
+    blunt = signal.sosfiltfilt(signal.butter(2, 400, fs=RATE_HZ, output="sos"), grid.traces, axis=0)
+    assert any("surface EMG" in warning for warning in decomposed(blunt).warnings)
+    assert not any("surface EMG" in warning for warning in decomposed(grid.traces).warnings)
