@@ -55,7 +55,8 @@ class Judge:
         if not doubt and figures[SIZE_SD] < FAINT_SD:
             doubt = "too faint to be told from what other units leave"
         # A few picks from a faster train look regular too, so the slower a rhythm, the more discharges must keep it.
-        slowest_s = SPORADIC_S * ((unit.times_s.size / 3) ** 0.5 if regular or unit in scene.driven else 1)
+        keeps_time = evidence.rhythm.distribution.is_steady or unit in scene.driven
+        slowest_s = SPORADIC_S * ((unit.times_s.size / 3) ** 0.5 if keeps_time else 1)
         if not doubt and self.regularity and evidence.busy_interval_s() > slowest_s:
             doubt = "sporadic: an artefact, a fasciculation, or part of another unit"
         if not doubt and accuracy < self.min_accuracy:
