@@ -39,6 +39,8 @@ UNSCORED = 0.4  # The weight of a unit whose reference is itself unsure.
 LATER_S = 0.031
 # A model-labelled reference lacks much of what `auto` misses, so the fit alone would think too little of a gap.
 LEAST_WEIGHTS = {"missed": 0.3}
+# The records hold few strangers' potentials in a sure train, so it would think too little of those too.
+MOST_WEIGHTS = {"unusual_misfit": -0.15}
 SCENARIOS = [
     {"interval_cv": 0.6},
     {"interval_cv": 0.4, "units": 10},
@@ -197,7 +199,8 @@ def fit(rows, link, bounds):
 
 
 def fit_discharges(rows):
-    return fit(rows, lambda x: (expit(x), expit(x) * expit(-x)), None)
+    bounds = [(None, MOST_WEIGHTS.get(name)) for name in rows.columns]
+    return fit(rows, lambda x: (expit(x), expit(x) * expit(-x)), bounds)
 
 
 def fit_units(rows):
