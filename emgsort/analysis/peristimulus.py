@@ -1,5 +1,6 @@
 """How units answer to stimuli: the peristimulus time histogram and frequencygram."""
 
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -9,12 +10,12 @@ import numpy as np
 
 from emgsort.analysis.firing import MAX_ROWS
 from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_unit, check_range, seconds, tidy
-from emgsort.data.text import is_comment, is_number, read_text, to_number
+from emgsort.data.event_tables import read_events
+from emgsort.data.events import Event, named
+from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 
-LIMIT_MB = 10
-
-Events = Sequence[float] | np.ndarray | Mapping[int, Any] | str | PathLike[str]
+Events = Sequence[float] | Sequence[Event] | np.ndarray | Mapping[int, Any] | str | PathLike[str]
 
 
 def psth_table(
@@ -29,15 +30,16 @@ def psth_table(
 ) -> Table:
     """Return a row for each unit and bin of time around the events: the count, and its cumulative sum (Ellaway 1978).
 
-    `events_s` are times on the recording's clock, a mapping of segment to such times, or the path of a file with
-    one on each line. An event counts only if all of the signal around it was searched.
+    `events_s` are times on the recording's clock, a mapping of segment to such times, the name of some of a result's
+    events, a list of such events, or the path of a table of times.
+    An event counts only if all of the signal around it was searched.
     """
     _check_window(before_s, after_s)
     check_range("bin_ms", bin_ms, max(0.01, (before_s + after_s) / 10), 1000 * min(before_s, after_s))
     bin_s = bin_ms / 1000
     before, after = (int(reach_s / bin_s + 1e-9) for reach_s in (before_s, after_s))
     found = as_trains(trains, all_units, sure_only=sure_only)
-    events = _events(events_s, found, before_s, after_s)
+    events = _events(_times(events_s, trains), found, before_s, after_s)
     blocks = []
     for unit, own in by_unit(found).items():
         counts = np.zeros(before + after, dtype=int)
@@ -75,7 +77,7 @@ def psf_table(
     """
     _check_window(before_s, after_s)
     found = as_trains(trains, all_units, sure_only=sure_only)
-    events = _events(events_s, found, before_s, after_s)
+    events = _events(_times(events_s, trains), found, before_s, after_s)
     blocks = []
     for unit, own in by_unit(found).items():
         whole = [_whole(train, events[train.segment], before_s, after_s) for train in own]
@@ -118,9 +120,26 @@ def _check_window(before_s: float, after_s: float) -> None:
     check_range("after_s", after_s, 0.001, 10)
 
 
-def _events(given: Events, trains: Sequence[Train], before_s: float, after_s: float) -> dict[int, np.ndarray]:
+def _times(given: Events, trains: Trains) -> Any:
+    """Turn a name, a path or a list of events into times, by segment if that is known. A file comes before a name."""
+    events: Any = given
+    if isinstance(given, str) and isinstance(trains, Decomposition) and not os.path.isfile(given):
+        try:
+            events = named(trains.events, given, trains.auxiliary)
+        except InputError as error:
+            raise InputError(f"{error} No file has that name either.") from None
+    elif isinstance(given, str | PathLike):
+        events = read_events(Path(given))
+    if not (isinstance(events, Sequence) and all(isinstance(event, Event) for event in events)):
+        return given
+    if any(event.segment is None for event in events):
+        return [event.time_s for event in events]
+    segments = {event.segment for event in events}
+    return {segment: [event.time_s for event in events if event.segment == segment] for segment in segments}
+
+
+def _events(times: Any, trains: Sequence[Train], before_s: float, after_s: float) -> dict[int, np.ndarray]:
     """Return the sorted events of each segment. A plain list serves every segment."""
-    times = _read_events(Path(given)) if isinstance(given, str | PathLike) else given
     events = {
         segment: seconds("The list of events", times.get(segment, []) if isinstance(times, Mapping) else times)
         for segment in {train.segment for train in trains}
@@ -137,12 +156,3 @@ def _lies_near(train: Train, events_s: np.ndarray, before_s: float, after_s: flo
     if train.searched is None:
         return bool(_around(train, events_s, before_s + PAUSE_S, after_s + PAUSE_S)[0].size)
     return bool(_whole(train, events_s, before_s, after_s).size)
-
-
-def _read_events(path: Path) -> list[float]:
-    lines = [line.strip() for line in read_text(path, LIMIT_MB).split("\n") if line.strip() and not is_comment(line)]
-    lines = lines[1:] if lines and lines[0].strip('"').lower() in ("time_s", "event_s", "events_s") else lines
-    wrong = next((line for line in lines if not is_number(line)), None)
-    if wrong is not None:
-        raise InputError(f"{path} holds {wrong[:40]!r}. Give one time in seconds on each line, under time_s or alone.")
-    return [to_number(line) for line in lines]

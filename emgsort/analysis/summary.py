@@ -27,7 +27,9 @@ def unit_table(result: Decomposition) -> dict[str, list[Any]]:
         for unit in result.units
     ]
     names = dict.fromkeys([*COLUMNS, *(name for unit in result.units for name in unit.quality)])
-    return {name: [_rounded(name, row.get(name, np.nan)) for row in rows] for name in names}
+    table = {name: [_rounded(name, row.get(name, np.nan)) for row in rows] for name in names}
+    labels = [unit.label for unit in result.units]
+    return table | ({"label": labels} if any(labels) else {})
 
 
 def _rounded(name: str, value: Any) -> Any:

@@ -10,14 +10,14 @@ from emgsort.stages.parameters import parameter
 
 @dataclass(frozen=True, kw_only=True)
 class _AroundEvents:
-    events: str = parameter("", "A file with one time in seconds on each line.")
+    events: str = parameter("", "The name of some of the result's events, or a table of times.")
     before_s: float = parameter(0.1, "The time before each event.", unit="s")
     after_s: float = parameter(0.2, "The time after each event.", unit="s")
     sure_only: bool = parameter(False, "Leave out the intervals that touch a doubtful discharge or a likely miss.")
 
     def _options(self) -> dict[str, Any]:
         if not self.events:
-            raise InputError("This table needs the times of the events. Give --set exporter.events=FILE.")
+            raise InputError("This table needs the times of the events. Give --set exporter.events=NAME or FILE.")
         return {"events_s" if name == "events" else name: value for name, value in asdict(self).items()}
 
 

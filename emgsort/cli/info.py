@@ -2,12 +2,17 @@
 
 import json
 from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import asdict
 
 from emgsort.cli.console import print_table, printable, say
 from emgsort.cli.settings import gather_for
+from emgsort.data.events import Event
 from emgsort.errors import InputError
 from emgsort.pipeline.selection import select
 from emgsort.pipeline.sources import read
+
+MOST_NAMES = 40
 
 
 def run(arguments: Namespace) -> int:
@@ -34,6 +39,7 @@ def run(arguments: Namespace) -> int:
             "n_segments": len(recording.segments),
             "duration_s": duration_s,
             "notes": notes,
+            "events": [asdict(event) for event in recording.events],
         }
         print(json.dumps(summary, indent=1, default=lambda number: number.item()))
         return 0
@@ -48,6 +54,19 @@ def run(arguments: Namespace) -> int:
         rows,
         text_columns=(1, 3, 7),
     )
+    _print_events(recording.events)
     for note in notes:
         say(f"note: {note}")
     return 0
+
+
+def _print_events(events: Sequence[Event]) -> None:
+    times_s: dict[str, list[float]] = {}
+    for event in events:
+        times_s.setdefault(event.full_name, []).append(event.time_s)
+    rows = [(" ".join(name.split()), len(own), f"{own[0]:g}", f"{own[-1]:g}") for name, own in times_s.items()]
+    if rows:
+        print()
+        print_table(["event", "count", "first s", "last s"], rows[:MOST_NAMES], text_columns=(0,))
+    if len(rows) > MOST_NAMES:
+        print(f"and {len(rows) - MOST_NAMES} more, which --json lists")

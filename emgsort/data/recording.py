@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from emgsort.data.events import Event, on_segments, with_edges
 from emgsort.errors import InputError
 
 VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
@@ -46,6 +48,10 @@ class Channel:
         The time of the first sample on the recording's clock.
     position_um : tuple of float
         Where the contact lies on its probe. Empty if the source does not say; no decomposition depends on it.
+    role : str
+        What the source says of it: "emg", "other", or "bad" for EMG that is marked as unusable. Empty if nothing.
+    group : str
+        The electrode that it belongs to, if the source says.
     fetch : callable
         `fetch(start, stop)` returns those samples in `unit`, with NaN where some are missing.
     """
@@ -57,6 +63,8 @@ class Channel:
     n_samples: int
     t_start_s: float = 0.0
     position_um: tuple[float, ...] = ()
+    role: str = ""
+    group: str = ""
     fetch: Callable[[int, int], np.ndarray]
 
     def __post_init__(self) -> None:
@@ -122,16 +130,25 @@ class Recording:
         What the reader found odd.
     origin : mapping
         What an adapter needs to hand results back in its source's own terms. It is stored with them, as JSON.
+    markers : sequence of Event
+        The markers, annotations and comments that the source holds.
     """
 
     segments: Sequence[Sequence[Channel]]
     files: Sequence[Path] = ()
     warnings: Sequence[str] = ()
     origin: Mapping[str, Any] = field(default_factory=dict)
+    markers: Sequence[Event] = ()
 
     def __post_init__(self) -> None:
         if not self.segments or not all(self.segments):
             raise InputError("The recording has no sampled channel. Check that this is the file with the signal.")
+        object.__setattr__(self, "markers", on_segments(self.markers, self.segments))
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """The markers, and the edges of the trigger channels."""
+        return with_edges(self.markers, self.segments)
 
     @property
     def channels(self) -> Sequence[Channel]:

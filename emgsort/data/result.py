@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from emgsort.data.events import Event, with_edges
 from emgsort.data.recording import Channel
 from emgsort.errors import InputError
 
@@ -50,6 +52,8 @@ class MotorUnit:
         A person's markers for the MUAP, in ms from the discharge. They take the place of the automatic ones.
     muap_left_out : bool
         Whether a person left the MUAP out of its muscle's summary.
+    label : str
+        What its trains called an imported unit, if that was no whole number.
     """
 
     id: int
@@ -64,6 +68,7 @@ class MotorUnit:
     quality: Mapping[str, float] = field(default_factory=dict)
     markers_ms: tuple[float, float] | None = None
     muap_left_out: bool = False
+    label: str = ""
 
     @property
     def intervals_s(self) -> np.ndarray:
@@ -114,6 +119,8 @@ class Decomposition:
     emg : callable
         `emg()` returns, for each segment, the channels that were decomposed. A loaded result opens
         the recording for that, and raises InputError if it has moved or changed.
+    markers : sequence of Event
+        Those of the recording.
     """
 
     units: Sequence[MotorUnit]
@@ -131,6 +138,7 @@ class Decomposition:
     run: Mapping[str, Any]
     views: Mapping[str, np.ndarray]
     emg: Callable[[], Sequence[Sequence[Channel]]]
+    markers: Sequence[Event] = ()
 
     def __repr__(self) -> str:
         return f"<Decomposition: {len(self.accepted_units)} accepted of {len(self.units)} units>"
@@ -148,6 +156,11 @@ class Decomposition:
     def spike_times(self) -> dict[int, np.ndarray]:
         """For each accepted unit's id, its discharges in seconds on the recording's clock."""
         return {unit.id: unit.times_s for unit in self.accepted_units}
+
+    @cached_property
+    def events(self) -> list[Event]:
+        """The recording's markers, and the edges of the trigger channels that were carried along."""
+        return with_edges(self.markers, self.auxiliary)
 
     def force_channel(self, segment: int = 0) -> Channel | None:
         """Return the force during one segment, if there is one."""

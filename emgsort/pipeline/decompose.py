@@ -143,6 +143,7 @@ def decompose(
         run=run,
         emg=partial(channels_by_index, recording, indices),
         views=views,
+        markers=recording.markers,
     )
 
 

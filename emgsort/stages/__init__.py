@@ -1,5 +1,6 @@
 """Everything that a plugin needs: the protocols, the types they pass, and the hook marker."""
 
+from emgsort.data.events import Event
 from emgsort.data.recording import VOLTS, Channel, Recording
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.data.signal import Activity, Signal, runs
@@ -33,6 +34,7 @@ __all__ = [
     "Classifier",
     "Context",
     "Decomposition",
+    "Event",
     "Exporter",
     "Follower",
     "InputError",

@@ -12,6 +12,7 @@ import numpy as np
 
 from emgsort.analysis.summary import unit_table
 from emgsort.data.change import MUAP_CHOICES, muap_choices
+from emgsort.data.events import Event
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
@@ -62,10 +63,12 @@ def _describe(result: Decomposition) -> dict[str, Any]:
             "reason": unit.reason,
             "n_discharges": unit.times_s.size,
             "quality": {name: value if np.isfinite(value) else None for name, value in unit.quality.items()},
-            **{name: getattr(unit, name) for name in MUAP_CHOICES if getattr(unit, name)},
+            **{name: getattr(unit, name) for name in (*MUAP_CHOICES, "label") if getattr(unit, name)},
         }
         for unit in result.units
     ]
+    if result.markers:
+        description["markers"] = [asdict(event) for event in result.markers]
     return description
 
 
@@ -89,6 +92,7 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
             [stored_channel(signals, segment, i, entry) for i, entry in enumerate(entries)]
             for segment, entries in enumerate(description["auxiliary"])
         ],
+        markers=[Event(**entry) for entry in description.get("markers", ())],
         unassigned=signals["unassigned"],
         views={name.removeprefix("view_"): signals[name] for name in signals if name.startswith("view_")},
         run={key: value for key, value in run.items() if key not in ("format_version", "result")},
@@ -137,5 +141,6 @@ def _unit(entry: dict[str, Any], spikes: np.ndarray, templates: dict[str, np.nda
         muap=muap,
         analysed=analysed,
         quality={name: np.nan if value is None else value for name, value in entry["quality"].items()},
+        label=entry.get("label", ""),
         **muap_choices(entry),
     )
