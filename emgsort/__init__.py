@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from emgsort.data.recording import Recording
     from emgsort.data.result import Decomposition
     from emgsort.editing.editor import Editor
+    from emgsort.importing.trains import from_trains
     from emgsort.pipeline.decompose import decompose
     from emgsort.pipeline.groups import decompose_groups
     from emgsort.pipeline.sources import read
@@ -25,6 +26,7 @@ __all__ = [
     "compare",
     "decompose",
     "decompose_groups",
+    "from_trains",
     "hookimpl",
     "load",
     "read",
@@ -38,6 +40,7 @@ _HOMES = {
     "compare": "emgsort.analysis.comparison",
     "decompose": "emgsort.pipeline.decompose",
     "decompose_groups": "emgsort.pipeline.groups",
+    "from_trains": "emgsort.importing.trains",
     "hookimpl": "emgsort.stages.hooks",
     "load": "emgsort.store",
     "read": "emgsort.pipeline.sources",

@@ -26,7 +26,7 @@ LAYERS = [
     {"analysis", "adapters", "simulate"},
     {"pipeline"},
     {"appraisal"},
-    {"report"},
+    {"report", "importing"},
     {"store", "plots"},
     {"editing"},
     {"review"},

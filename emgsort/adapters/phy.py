@@ -1,5 +1,6 @@
 """A folder for Phy, through SpikeInterface."""
 
+import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from emgsort.data.result import Decomposition
 
 __all__ = ["write_phy"]
 
+COLUMNS = ["estimated_accuracy", "mean_probability", "accepted", "mean_rate_hz", "interval_cv", "size_sd", "label"]
 CHUNK_VALUES = 2_000_000  # SpikeInterface collects garbage after each chunk, which takes longer than a small one does.
 UNUSED = ("correlograms", "isi_histograms")  # Phy computes its own.
 
@@ -33,4 +35,6 @@ def write_phy(result: Decomposition, folder: Path) -> None:
     similarity.run_info["run_completed"] = True
 
     jobs = {"n_jobs": 1, "progress_bar": False, "chunk_size": CHUNK_VALUES // len(channels)}
-    export_to_phy(analyzer, folder, use_relative_path=True, verbose=False, **jobs)
+    export_to_phy(analyzer, folder, use_relative_path=True, verbose=False, additional_properties=COLUMNS, **jobs)
+    place = {"segment": span.segment, "start_s": span.start_s}  # For the way back.
+    (folder / "emgsort.json").write_text(json.dumps(place) + "\n", encoding="utf-8")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from emgsort.analysis.firing import MAX_ROWS
-from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_unit, check_range, seconds, tidy
+from emgsort.analysis.train_sources import open_trains, seconds
+from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_unit, check_range, tidy
 from emgsort.data.event_tables import read_events
 from emgsort.data.events import Event, named
 from emgsort.data.result import Decomposition
@@ -38,6 +39,7 @@ def psth_table(
     check_range("bin_ms", bin_ms, max(0.01, (before_s + after_s) / 10), 1000 * min(before_s, after_s))
     bin_s = bin_ms / 1000
     before, after = (int(reach_s / bin_s + 1e-9) for reach_s in (before_s, after_s))
+    trains = open_trains(trains)
     found = as_trains(trains, all_units, sure_only=sure_only)
     events = _events(_times(events_s, trains), found, before_s, after_s)
     blocks = []
@@ -76,6 +78,7 @@ def psf_table(
     `events_s` is as for `psth_table`. A discharge that ends a pause has no rate, and no row.
     """
     _check_window(before_s, after_s)
+    trains = open_trains(trains)
     found = as_trains(trains, all_units, sure_only=sure_only)
     events = _events(_times(events_s, trains), found, before_s, after_s)
     blocks = []

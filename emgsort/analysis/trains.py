@@ -4,22 +4,21 @@ import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from emgsort.analysis.doubt import likely_misses, touch_doubtful
-from emgsort.data.annotations import read_discharges
+from emgsort.analysis.train_sources import chosen_trains, open_trains, require_distinct
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, Span
+from emgsort.data.trains import UnitTrain
 from emgsort.errors import InputError
 
 PAUSE_S = 0.5  # A longer interval is a pause, and counts towards neither rate nor variability.
 
 Table = dict[str, np.ndarray]
-Trains = Decomposition | Mapping[Any, Any] | str | PathLike[str]
+Trains = Any  # A result, a mapping of unit to times, a path, or the objects of Neo or SpikeInterface.
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,14 +85,11 @@ def as_trains(
     source: Trains, all_units: bool = False, force: Channel | None = None, sure_only: bool = False
 ) -> list[Train]:
     """Return a Train for each unit and segment. `force` takes the place of a result's own."""
-    if isinstance(source, Decomposition):
-        trains = _of_result(source, all_units)
-    elif isinstance(source, Mapping):
-        trains = [Train(unit, 0, _seconds(unit, times)) for unit, times in source.items()]
-    elif isinstance(source, str | PathLike):
-        trains = _of_file(Path(source), all_units)
+    given = open_trains(source)
+    if isinstance(given, Decomposition):
+        trains = _of_result(given, all_units)
     else:
-        raise InputError(f"The trains are a {type(source).__name__}. Give a result, a path, or {{unit: times_s}}.")
+        trains = [_of_other(train) for train in chosen_trains(given, all_units)]
     if sure_only:
         trains = [replace(train, sure_only=True) for train in trains]
     if force is None:
@@ -120,35 +116,9 @@ def _of_result(result: Decomposition, all_units: bool) -> list[Train]:
     ]
 
 
-def _of_file(path: Path, all_units: bool) -> list[Train]:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. If it holds a result, pass emgsort.load({str(path)!r}).")
-    return [
-        Train(unit, int(segment), _seconds(unit, rows[rows[:, 0] == segment, 1]))
-        for unit, rows in read_discharges(path, every=all_units).items()
-        for segment in np.unique(rows[:, 0])
-    ]
-
-
-def seconds(what: str, times: Any) -> np.ndarray:
-    """Return finite times, sorted. Those of Neo or quantities may be in any unit."""
-    try:
-        given = np.asarray(times.rescale("s") if hasattr(times, "rescale") else times)
-    except ValueError as error:
-        raise InputError(f"{what} is not a list of times ({error}). Give seconds.") from None
-    if given.ndim != 1 or given.dtype.kind not in "iuf" or not np.isfinite(given).all():
-        raise InputError(f"{what} is not a list of finite numbers. Give its times in seconds.")
-    return np.sort(given.astype(float))
-
-
-def _seconds(unit: Hashable, times: Any) -> np.ndarray:
-    ordered = seconds(f"The train of unit {unit}", times)
-    if ordered.size and not hasattr(times, "rescale") and np.asarray(times).dtype.kind != "f":
-        raise InputError(f"The train of unit {unit} holds whole numbers. Divide sample numbers by the sampling rate.")
-    repeated = ordered[1:][np.diff(ordered) == 0]
-    if repeated.size:
-        raise InputError(f"Unit {unit} discharges twice at {repeated[0]:g} s. Remove one of the two.")
-    return ordered
+def _of_other(train: UnitTrain) -> Train:
+    require_distinct(train)
+    return Train(train.unit, train.segment or 0, train.times_s)
 
 
 def by_unit(trains: Iterable[Train]) -> dict[Hashable, list[Train]]:

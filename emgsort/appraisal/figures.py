@@ -10,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.block import Block, Reading, differs
 from emgsort.appraisal.stretch import KEPT_BLOCKS, MARGIN_S, blocks, has_signal, make_stretch
+from emgsort.appraisal.witness import Witness
 from emgsort.data.quality import ACCURACY, pooled
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.defaults import DEFAULT_METHOD
@@ -30,6 +31,7 @@ class Appraiser:
         self.stretch = stretch = lru_cache(KEPT_BLOCKS)(partial(make_stretch, automatic))
         self.block = lru_cache(KEPT_BLOCKS)(lambda span: Block(automatic, span, stretch(span)))
         self._readings: dict[Span, tuple[dict[int, MotorUnit], Reading]] = {}
+        self._witness = Witness.stored_in(automatic)
         self._threads = ThreadpoolController()
 
     def applied(self, result: Decomposition) -> Decomposition:
@@ -75,7 +77,12 @@ class Appraiser:
         if not any(counts) and old and old.times_s.size == unit.times_s.size:
             return dict(stored)
         qualities = [one.quality.get(unit.id, {}) for one in readings.values()]
-        return pooled([*qualities, stored], [*counts, unit.times_s.size - sum(counts)])
+        quality = pooled([*qualities, stored], [*counts, unit.times_s.size - sum(counts)])
+        # Imported trains may lack units, whose potentials the judge would hold against the others.
+        if self._witness is None:
+            return quality
+        testimony = self._witness.about(unit)
+        return quality | {ACCURACY: testimony.accuracy if testimony else float(np.nan_to_num(quality.get(ACCURACY, 0)))}
 
     def _outdated(self, result: Decomposition, error: InputError) -> Decomposition:
         units = [

@@ -14,11 +14,12 @@ from emgsort.cli.console import logging_to_stderr, say
 from emgsort.errors import InputError
 
 USER_ERROR = 2
+MODULES = {"import": "import_trains"}  # Where a command's name cannot be a module's.
 
 
 def _command(name: str) -> ModuleType:
     """Import a command. What the libraries build is no garbage, and searching it would cost a tenth of a short run."""
-    if (module := f"emgsort.cli.{name}") in sys.modules:
+    if (module := f"emgsort.cli.{MODULES.get(name, name)}") in sys.modules:
         return sys.modules[module]
     gc.disable()
     try:

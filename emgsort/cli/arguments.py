@@ -20,7 +20,8 @@ def make_parser() -> ArgumentParser:
     for name, summary, add_arguments in (
         ("demo", "simulate a recording, decompose it, score it and write a report", _demo),
         ("decompose", "turn recordings into spike trains", _decompose),
-        ("info", "show a recording's channels, rates, units and duration", _info),
+        ("import", "make a result of spike trains from elsewhere, to judge, refine or review them", _import),
+        ("info", "show a recording's channels, rates, units, duration and events", _info),
         ("compare", "score a result against a reference", _compare),
         ("export", "write a result in another program's format, or a table of its measures", _export),
         ("measure", "write one table of a measure over many results", _measure),
@@ -94,10 +95,10 @@ def _review(parser: ArgumentParser) -> None:
 
 
 def _export(parser: ArgumentParser) -> None:
-    kinds = "a result folder; for measures also an .eaf, an .ann, or a table with time_s and unit"
+    kinds = "a result folder; for measures also any trains that `emgsort import` takes"
     parser.add_argument("result", type=Path, metavar="RESULT", help=kinds)
     formats = (
-        "csv, eaf, matlab, matrix, nix, nwb, openhdemg, phy, spikeinterface, or a plugin's; "
+        "bids, csv, eaf, matlab, matrix, nix, nwb, openhdemg, phy, spikeinterface, or a plugin's; "
         f"or a table of measures: {MEASURES}"
     )
     parser.add_argument("--to", required=True, metavar="FORMAT", help=formats)
@@ -170,6 +171,23 @@ def _decompose(parser: ArgumentParser) -> None:
     _overwrite(parser)
 
 
+def _import(parser: ArgumentParser) -> None:
+    kinds = "a table, .eaf, .ann, NWB, NIX, BIDS events, openhdemg's JSON, Spike2's marks, or a Phy or Sorting folder"
+    parser.add_argument("trains", type=Path, metavar="TRAINS", help=kinds)
+    parser.add_argument("--recording", type=Path, required=True, metavar="FILE", help="the signal that they are from")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="OUT", help="becomes the result folder")
+    parser.add_argument("--refine", action="store_true", help="let the method correct the trains, under their ids")
+    parser.add_argument("--importer", metavar="NAME", help="the trains' format, if their path does not tell it")
+    parser.add_argument("--segment", type=int, metavar="N", help="the segment that they are of, if they do not say")
+    _method(parser)
+    parser.add_argument("--channels", metavar="A,B", help="the EMG channels, by name or by number from 1")
+    parser.add_argument("--force", metavar="NAME", help="the force channel, if its name does not tell")
+    _reading(parser)
+    parser.add_argument("--start", type=float, metavar="S", help="seconds on the recording's clock")
+    parser.add_argument("--stop", type=float, metavar="S", help="seconds on the recording's clock")
+    _overwrite(parser)
+
+
 def _info(parser: ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT")
     _reading(parser)
@@ -178,7 +196,7 @@ def _info(parser: ArgumentParser) -> None:
 
 
 def _compare(parser: ArgumentParser) -> None:
-    kinds = "a result folder, a table with time_s and unit, an .eaf or an .ann"
+    kinds = "a result folder, or any trains that `emgsort import` takes"
     parser.add_argument("result", type=Path, metavar="RESULT", help=kinds)
     parser.add_argument("reference", type=Path, metavar="REFERENCE", help="the same kinds")
     parser.add_argument("--tolerance-ms", type=float, default=0.5, metavar="MS", help="for a discharge (default: 0.5)")

@@ -10,7 +10,7 @@ from emgsort.analysis.summary import unit_table
 from emgsort.cli import study
 from emgsort.cli.console import print_table, printable, progress_bar
 from emgsort.cli.settings import gather
-from emgsort.data.result import Decomposition
+from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose
 from emgsort.store import check_destination, load
@@ -64,12 +64,12 @@ def decompose_to(path: Path, folder: Path, overwrite: bool, options: dict[str, A
             f"in {time.perf_counter() - started:.1f} s"
         )
     )
-    _print_units(result)
+    print_units(result)
     print(printable(f"Report: {folder / 'report.html'}\n"))
     return result
 
 
-def _print_units(result: Decomposition) -> None:
+def print_units(result: Decomposition) -> None:
     table = unit_table(result)
 
     def column(name: str, layout: str) -> list[str]:
@@ -78,7 +78,7 @@ def _print_units(result: Decomposition) -> None:
             for value in table.get(name, [math.nan] * len(result.units))
         ]
 
-    verdicts = ["accepted" if unit.accepted else f"doubtful: {unit.reason}" for unit in result.units]
+    verdicts = [_verdict(unit) for unit in result.units]
     figures = [
         column("mean_rate_hz", ".1f"),
         column("interval_cv", ".2f"),
@@ -87,3 +87,9 @@ def _print_units(result: Decomposition) -> None:
     if result.units:
         rows = zip(table["unit"], table["n_discharges"], *figures, verdicts, strict=True)
         print_table(["unit", "discharges", "rate Hz", "CV", "est. accuracy", "verdict"], rows, text_columns=(5,))
+
+
+def _verdict(unit: MotorUnit) -> str:
+    flag = unit.reason.partition("CHECK")
+    verdict = f"accepted{'; ' * bool(flag[1])}{flag[1]}{flag[2]}" if unit.accepted else f"doubtful: {unit.reason}"
+    return f"{verdict} ({unit.label})" if unit.label else verdict

@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 from emgsort.cli.console import printable
+from emgsort.cli.series import is_of_another_program
 from emgsort.cli.settings import gather_for
 from emgsort.data.recording import VOLTS, Channel, Recording
 from emgsort.data.text import write_csv
@@ -18,7 +19,7 @@ from emgsort.store.export import check_target
 def run(arguments: Namespace) -> int:
     options = gather_for("exporter", arguments)
     exporter = installed().build("exporter", arguments.to, options)
-    if arguments.result.is_file():
+    if is_of_another_program(arguments.result):
         return _measure_file(arguments, exporter)
     result = load(arguments.result, recording=arguments.recording)
     path = arguments.output or arguments.result / f"{arguments.result.resolve().name}{exporter.suffix}"
@@ -39,8 +40,8 @@ def _measure_file(arguments: Namespace, exporter: Any) -> int:
     source = arguments.result
     if not hasattr(exporter, "table") or arguments.segment is not None:
         raise InputError(
-            f"{source} is a file, so it gives only whole tables of measures, such as --to firing. "
-            "For another format or --segment, give a result folder."
+            f"{source} is no result, so it gives only whole tables of measures, such as --to firing. "
+            "For another format or --segment, give a result folder, such as `emgsort import` makes."
         )
     if arguments.recording and arguments.to != "muaps":
         raise InputError("With a file of trains, --recording is only for --to muaps. For force, see firing_table.")

@@ -61,6 +61,6 @@ def _print_entry(entry: dict[str, Any]) -> None:
     for role, names in entry.get("stages", {}).items():
         print(printable(f"  {role}: {', '.join(names) or '-'}"))
     if entry["parameters"]:
-        address = entry["kind"] if entry["kind"] in ("method", "reader", "exporter") else entry["name"]
+        address = entry["kind"] if entry["kind"] in ("method", "reader", "importer", "exporter") else entry["name"]
         print_parameters(entry["parameters"], prefix=f"{address}.")
     print()

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from emgsort.analysis.train_sources import importer_for
 from emgsort.cli.console import printable
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
@@ -22,13 +23,18 @@ def open_series(paths: Sequence[Path]) -> dict[str, Any]:
     found = list(dict.fromkeys(Path(os.path.abspath(inner)) for path in paths for inner in _inside(path)))
     top = os.path.commonpath([path.parent for path in found])
     names = (path.relative_to(top).as_posix().encode(errors="replace").decode() for path in found)
-    return {name: path if path.is_file() else load(path) for name, path in zip(names, found, strict=True)}
+    return {name: path if is_of_another_program(path) else load(path) for name, path in zip(names, found, strict=True)}
+
+
+def is_of_another_program(path: Path) -> bool:
+    """Tell a file or a folder of trains from a result, and from a path that holds neither."""
+    return path.exists() and not (path / "run.json").is_file() and importer_for(path) is not None
 
 
 def _inside(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path} does not exist. Give result folders that `emgsort decompose` wrote.")
-    if path.is_file() or (path / "run.json").is_file():
+    if is_of_another_program(path) or (path / "run.json").is_file():
         return [path]
     inner = (run.parent for run in path.glob("*/run.json") if not run.parent.name.startswith("."))
     return sorted(inner, key=_in_counting_order) or [path]

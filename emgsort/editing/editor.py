@@ -182,7 +182,7 @@ class Editor:
 
     def alternatives(self, place: Place) -> list[Alternative]:
         """Return up to four edits that would explain a place otherwise, the likeliest by shape and rhythm first."""
-        for number in filter(None, (place.unit, place.other)):
+        for number in (one for one in (place.unit, place.other) if one is not None):
             self._unit(number)
         if place.kind in WHOLE:
             return verdicts(self._state, place)
@@ -199,7 +199,8 @@ class Editor:
         """Log that a place is right as it is. It leaves the queue, and `rerun` holds a single discharge's place."""
         segment, time_s = self._when(place.time_s, place.segment)
         if place.kind in WHOLE:
-            summary = f"Confirm units {place.unit} and {place.other}" if place.other else f"Confirm unit {place.unit}"
+            units = f"unit {place.unit}" if place.other is None else f"units {place.unit} and {place.other}"
+            summary = f"Confirm {units}"
             self._state.commit(Change(summary=summary, settled=[question(place)]))
         else:
             self._state.commit(Change(summary=f"Confirm {time_s:.4f} s", held=[[segment, time_s]]))

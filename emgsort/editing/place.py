@@ -49,4 +49,4 @@ def question(place: Place) -> tuple[object, ...]:
         return place.kind, place.unit, place.segment, place.time_s
     if place.kind == "train":
         return place.kind, place.unit, place.segment, place.start_s
-    return place.kind, *sorted(number for number in (place.unit, place.other) if number)
+    return place.kind, *sorted(number for number in (place.unit, place.other) if number is not None)

@@ -53,7 +53,8 @@ class Queue:
 def _place(row: list[float]) -> Place:
     kind, unit, segment, time_s, start_s, stop_s, doubt = row
     fields = {"time_s": time_s, "start_s": start_s, "stop_s": stop_s, "doubt": doubt, "gain": doubt * YIELDS[int(kind)]}
-    return Place(kind=LOCAL[int(kind)], unit=int(unit) or None, segment=int(segment), other=None, **fields)
+    number = None if LOCAL[int(kind)] == "unassigned" else int(unit)
+    return Place(kind=LOCAL[int(kind)], unit=number, segment=int(segment), other=None, **fields)
 
 
 def _rows(kind: str, *columns: np.ndarray | float) -> np.ndarray:

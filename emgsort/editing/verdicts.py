@@ -36,7 +36,7 @@ def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
     result = state.result
     units = {unit.id: unit for unit in state.result.units}
     unit = units[place.unit or 0]
-    if place.other:
+    if place.other is not None:
         merging = whole.merged(result, unit, units[place.other], state.appraiser)
         yield merging
         if not unit.accepted:

@@ -84,5 +84,6 @@ def render(result: Decomposition) -> str:
         overview=waveforms.overview(result),
         close_up=waveforms.close_up(result),
         settings=methods.settings(result.run["method"]),
+        origin=methods.origin(result),
         methods=methods.paragraph(result),
     )

@@ -158,7 +158,7 @@ async function step(by) {
   enter(segment);
   plots.signal.centre(time_s, Math.max(plots.signal.width, isWhole() ? 0 : 1.5 * (stop_s - start_s)));
   goTo(time_s);
-  ui.selected = unit && kind !== "gap" && !isWhole() ? { unit, time_s } : null;
+  ui.selected = unit !== null && kind !== "gap" && !isWhole() ? { unit, time_s } : null;
   Object.assign(ui, { chosen: [unit, other].filter(card), lassoed: [] });
   if (card(unit)) $("channel").value = card(unit).channel;
   await refresh();

@@ -5,6 +5,7 @@ from emgsort.data.recording import VOLTS, Channel, Recording
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.data.signal import Activity, Signal, runs
 from emgsort.data.text import read_text, write_csv
+from emgsort.data.trains import TrainSet, UnitTrain
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
 from emgsort.stages.helpers import require, require_rate, require_size
@@ -17,6 +18,7 @@ from emgsort.stages.protocols import (
     Context,
     Exporter,
     Follower,
+    Importer,
     LiveResolver,
     Preprocessor,
     Reader,
@@ -37,6 +39,7 @@ __all__ = [
     "Event",
     "Exporter",
     "Follower",
+    "Importer",
     "InputError",
     "LiveResolver",
     "Method",
@@ -51,7 +54,9 @@ __all__ = [
     "Signal",
     "Span",
     "Step",
+    "TrainSet",
     "Unit",
+    "UnitTrain",
     "hookimpl",
     "parameter",
     "read_text",

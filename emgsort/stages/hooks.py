@@ -10,11 +10,16 @@ from emgsort.stages.method import Method
 hookimpl = pluggy.HookimplMarker("emgsort")
 hookspec = pluggy.HookspecMarker("emgsort")
 
-KINDS = ("reader", "preprocessor", "segmenter", "classifier", "resolver", "refiner", "exporter", "method")
+KINDS = ("reader", "importer", "preprocessor", "segmenter", "classifier", "resolver", "refiner", "exporter", "method")
 
 
 @hookspec
 def emgsort_readers() -> Mapping[str, type[protocols.Reader]]:
+    raise NotImplementedError
+
+
+@hookspec
+def emgsort_importers() -> Mapping[str, type[protocols.Importer]]:
     raise NotImplementedError
 
 

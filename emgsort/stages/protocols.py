@@ -10,6 +10,7 @@ import numpy as np
 from emgsort.data.recording import Recording
 from emgsort.data.result import Decomposition
 from emgsort.data.signal import Activity, Signal
+from emgsort.data.trains import TrainSet
 from emgsort.data.unit import Unit
 
 
@@ -50,6 +51,14 @@ class Reader(Protocol):
 
     def read(self, path: Path, rate_hz: float | None) -> Recording:
         """Open it, for reading only. `rate_hz` is the user's word, for a file that states no rate."""
+
+
+class Importer(Protocol):
+    def accepts(self, path: Path) -> bool:
+        """Tell quickly, by its name or first bytes, whether a file or folder holds trains for this importer."""
+
+    def read_trains(self, path: Path, rate_hz: float | None) -> TrainSet | Decomposition:
+        """Return every unit, doubtful ones too. `rate_hz` is the recording's, if there is one."""
 
 
 class Preprocessor(Protocol):

@@ -18,6 +18,7 @@ __all__ = ["check_plugin"]
 
 _KIND_OF = {
     "read": "reader",
+    "read_trains": "importer",
     "apply": "preprocessor",
     "segment": "segmenter",
     "classify": "classifier",
@@ -35,11 +36,12 @@ def check_plugin(plugin: Any, *, samples: Sequence[str | PathLike[str]] = ()) ->
     plugin : module, stage class, stage or Method
         A module stands for everything that its hooks announce.
     samples : sequence of paths
-        Files that a reader should read. They must state their sampling rate.
+        Files that a reader or an importer should read. They must state their sampling rate.
     """
     offers = _offers(plugin)
     expect(offers, f"{plugin!r} is no stage, and has no hook such as emgsort_resolvers marked with @emgsort.hookimpl")
-    readers = sum(kind == "reader" for kind, _, _ in offers)
+    kinds = [kind for kind, _, _ in offers]
+    readers = kinds.count("reader") + kinds.count("importer")
     for kind, name, offer in offers:
         try:
             _check(kind, name, offer, [Path(sample) for sample in samples], only_reader=readers == 1)
@@ -69,7 +71,7 @@ def _check(kind: str, name: str, offer: Any, samples: list[Path], only_reader: b
     except (TypeError, ValueError, AttributeError, pickle.PicklingError) as error:
         raise AssertionError(f"it must be a picklable dataclass whose defaults are allowed values ({error})") from error
     expect(copy == stage, "it must come through pickle unchanged")
-    if kind == "reader":
-        contracts.reader(stage, [path for path in samples if only_reader or stage.accepts(path)])
+    if kind in ("reader", "importer"):
+        getattr(contracts, kind)(stage, [path for path in samples if only_reader or stage.accepts(path)])
     else:
         getattr(contracts, kind)(stage)

@@ -10,7 +10,9 @@ import numpy as np
 
 from emgsort.analysis.comparison import compare
 from emgsort.data.recording import Recording
+from emgsort.data.result import Decomposition
 from emgsort.data.signal import Activity, Signal
+from emgsort.data.trains import TrainSet
 from emgsort.data.unit import Unit
 from emgsort.pipeline.decompose import decompose
 from emgsort.stages.method import Method
@@ -21,12 +23,31 @@ from emgsort.testing.planted import RATE_HZ, planted, silent
 CHANNELS = (1, 3)
 
 
-def reader(stage: Any, samples: Sequence[Path]) -> None:
+def _accepts_nothing_else(stage: Any) -> None:
     with tempfile.TemporaryDirectory() as folder:
         foreign = Path(folder) / "notes.not-a-format"
         foreign.write_bytes(bytes(range(256)))
         expect(not stage.accepts(foreign), "it must not accept a file of another format")
         expect(not stage.accepts(Path(folder) / "missing"), "it must not accept, or fail on, a missing file")
+
+
+def importer(stage: Any, samples: Sequence[Path]) -> None:
+    _accepts_nothing_else(stage)
+    for path in samples:
+        expect(stage.accepts(path), f"it must accept the sample {path}")
+        before = path.stat().st_mtime_ns
+        given = stage.read_trains(path, None)
+        expect(isinstance(given, TrainSet | Decomposition), "it must return a TrainSet")
+        for train in getattr(given, "trains", ()):
+            times_s = train.times_s
+            expect(times_s.ndim == 1 and np.isfinite(times_s).all(), f"unit {train.unit} must have finite times")
+            if train.samples is not None:
+                expect(given.rate_hz and train.samples.shape == times_s.shape, "samples need a rate, and a time each")
+        expect(path.stat().st_mtime_ns == before, "it must not write to its input")
+
+
+def reader(stage: Any, samples: Sequence[Path]) -> None:
+    _accepts_nothing_else(stage)
     for path in samples:
         expect(stage.accepts(path), f"it must accept the sample {path}")
         before = path.stat().st_mtime_ns

@@ -108,7 +108,7 @@ def test_sweeps_in_a_table_are_kept_apart(tmp_path):
         ({1: [0.1, np.nan]}, {}, "finite"),
         ({1: [0.1, 0.1]}, {}, "twice"),
         ([0.1, 0.2], {}, "Give a result"),
-        (".", {}, "emgsort.load"),
+        (".", {}, "holds no other trains"),
         ({1: [0.1]}, {"window_s": 400}, "window_s"),
         ({1: [0.1]}, {"force": np.ones(3)}, "one channel"),
         ({1: [0.1, 1e9]}, {}, "Raise step_s"),

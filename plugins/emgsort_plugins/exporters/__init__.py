@@ -5,9 +5,21 @@ from emgsort.stages import Exporter, hookimpl
 
 @hookimpl
 def emgsort_exporters() -> dict[str, type[Exporter]]:
-    from emgsort_plugins.exporters import eaf, matlab, matrix, measures, nix, nwb, openhdemg, spikeinterface, table
+    from emgsort_plugins.exporters import (
+        bids,
+        eaf,
+        matlab,
+        matrix,
+        measures,
+        nix,
+        nwb,
+        openhdemg,
+        spikeinterface,
+        table,
+    )
 
     return {
+        "bids": bids.Bids,
         "coherence": measures.Coherence,
         "csv": table.Csv,
         "delta-f": measures.DeltaF,

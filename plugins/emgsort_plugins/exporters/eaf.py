@@ -20,13 +20,16 @@ PEAK_COUNTS = 10_000  # Templates are stored in counts; this many keep four digi
 class Eaf:
     """Write for EMGLAB: the discharges on the first of the channels, and the templates of each.
 
-    EMGLAB numbers units by their place, so they count from 1 without gaps. `emgsort_unit` has their own ids.
+    EMGLAB numbers units by their place, so they count from 1 without gaps. `emgsort_unit` has their own ids,
+    `emgsort_accepted` their verdicts, and `emgsort_place` the segment and its start on the recording's clock.
     """
 
     suffix: ClassVar[str] = ".eaf"
 
     def export(self, result: Decomposition, path: Path) -> None:
-        start_s, table = result.only_segment().start_s, result.discharge_table()
+        span = result.only_segment()
+        start_s = span.start_s
+        table = result.discharge_table()
         units = sorted(result.units, key=lambda unit: unit.id)
         ids = [unit.id for unit in units]
         chans = [index + 1 for index in result.run["input"]["channel_indices"]]
@@ -45,7 +48,9 @@ class Eaf:
             f'<template class="struct" size="1 {len(templates)}">',
             *(f"<I{number}>\n{fields}\n</I{number}>" for number, fields in enumerate(templates, 1)),
             "</template>",
-            f'<emgsort_unit class="double" size="1 {len(ids)}">{" ".join(map(str, ids))}</emgsort_unit>',
+            _variable("emgsort_unit", ids),
+            _variable("emgsort_accepted", [int(unit.accepted) for unit in units]),
+            _variable("emgsort_place", [span.segment, start_s]),
             "</emglab_freeform>",
         ]
         lines = [
@@ -60,6 +65,10 @@ class Eaf:
             "</emglab_annotation_file>\n",
         ]
         path.write_text("\n".join(lines), encoding="ascii", errors="xmlcharrefreplace")
+
+
+def _variable(name: str, values: Sequence[float]) -> str:
+    return f'<{name} class="double" size="1 {len(values)}">{" ".join(map(str, values))}</{name}>'
 
 
 def _centred(units: Sequence[MotorUnit]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The compressed JSON that `openhdemg.library.emg_from_json` opens."""
 
 import json
+import logging
 import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator
@@ -11,7 +12,9 @@ from typing import BinaryIO, ClassVar
 
 import numpy as np
 
-from emgsort.stages import VOLTS, Decomposition, Span
+from emgsort.stages import VOLTS, Decomposition, Span, parameter
+
+logger = logging.getLogger(__name__)
 
 ROWS = 50_000  # Written at a time, so that a long recording never has to be in memory.
 
@@ -21,6 +24,7 @@ class OpenHdEmg:
     """Write discharges, EMG and force for openhdemg. It needs the recording."""
 
     suffix: ClassVar[str] = ".json"
+    max_force: float = parameter(0.0, "The maximal force, in the force channel's unit; 0 if it is not known.")
 
     def export(self, result: Decomposition, path: Path) -> None:
         span = result.only_segment()
@@ -45,10 +49,17 @@ class OpenHdEmg:
             "EMG_LENGTH": length,
             "NUMBER_OF_MUS": len(pulses),
             "MUPULSES": [train.tolist() for train in pulses],
+            # openhdemg passes over this key. An import finds the ids and the clock in it.
+            "EMGSORT": {
+                "units": [unit.id for unit in result.units],
+                "accepted": [unit.accepted for unit in result.units],
+                "segment": span.segment,
+                "start_s": span.start_s,
+            },
         }
         tables = {
             "RAW_SIGNAL": (length, len(emg), raw),
-            "REF_SIGNAL": (length, 1, _force(result, span)),
+            "REF_SIGNAL": (length, 1, _force(result, span, self.max_force)),
             "BINARY_MUS_FIRING": (length, len(pulses), firing),
             "ACCURACY": (len(pulses), 1, lambda rows: accuracy[rows]),
             "IPTS": (0, len(pulses), firing),
@@ -68,12 +79,18 @@ class OpenHdEmg:
             _pack(file, [b"}"])
 
 
-def _force(result: Decomposition, span: Span) -> Callable[[np.ndarray], np.ndarray]:
+def _force(result: Decomposition, span: Span, max_force: float) -> Callable[[np.ndarray], np.ndarray]:
     """Return the force on the EMG's samples; zeros if there is none, as openhdemg fails without."""
     force = result.force_channel(span.segment)
     if force is None:
         return lambda rows: np.zeros((rows.size, 1))
-    return lambda rows: force.at(span.start_s + rows / result.rate_hz)[:, None]
+    if not max_force and not force.unit.startswith("%"):
+        logger.warning(
+            f"openhdemg takes the force for percent of the maximum, and {force.name} is in {force.unit or 'no unit'}. "
+            "Give the maximum in that unit with --set exporter.max_force=VALUE."
+        )
+    scale = 100 / max_force if max_force else 1.0
+    return lambda rows: scale * force.at(span.start_s + rows / result.rate_hz)[:, None]
 
 
 def _rows(length: int, values_of: Callable[[np.ndarray], np.ndarray]) -> Iterator[bytes]:

@@ -1,6 +1,6 @@
-"""The built-in readers. Each imports its library only when it reads."""
+"""The built-in readers and importers. Each imports its library only when it reads."""
 
-from emgsort.stages import Reader, hookimpl
+from emgsort.stages import Importer, Reader, hookimpl
 
 
 @hookimpl
@@ -19,4 +19,23 @@ def emgsort_readers() -> dict[str, type[Reader]]:
         "text": text.Text,
         "wav": arrays.Wav,
         "wfdb": wfdb.Wfdb,
+    }
+
+
+@hookimpl
+def emgsort_importers() -> dict[str, type[Importer]]:
+    from emgsort_plugins.readers.trains import archives, arrays, openhdemg, phy, sorting, spike2, tables
+
+    return {
+        "bids": tables.BidsDataset,
+        "matlab": arrays.MatlabTrains,
+        "matrix": arrays.Matrix,
+        "nix": archives.NixTrains,
+        "nwb": archives.NwbUnits,
+        "openhdemg": openhdemg.OpenHdEmg,
+        "phy": phy.Phy,
+        "result": tables.Result,
+        "spike2": spike2.Spike2Marks,
+        "spikeinterface": sorting.SortingFolder,
+        "table": tables.Table,
     }

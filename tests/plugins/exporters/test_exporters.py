@@ -112,7 +112,7 @@ def test_eaf_templates_are_centred_and_numbered_as_emglab_takes_them(record, tmp
     units = [replace(result.units[0], id=7), replace(result.units[1], id=3)]
     path = replace(result, units=units).export("eaf", tmp_path / "a.eaf")
     trains, tree = read_trains(path), ElementTree.parse(path)
-    assert (list(trains), tree.findtext(".//{*}emgsort_unit")) == (["1", "2"], "3 7")
+    assert (list(trains), tree.findtext(".//{*}emgsort_unit")) == (["3", "7"], "3 7")
     assert {row.split()[2] for row in tree.findtext("{*}emglab_spike_events").strip().splitlines()} == {"2"}
     for place, unit in enumerate(units[::-1], 1):
         names = ("data", "gain", "index", "unit", "chan")
@@ -120,7 +120,7 @@ def test_eaf_templates_are_centred_and_numbered_as_emglab_takes_them(record, tmp
         assert (data.size % 2, *rest) == (1, data.size // 2, place, 2)
         own = data[data.size // 2 - unit.muap.anchor :][: len(unit.muap.values)] / gain
         np.testing.assert_allclose(own, unit.muap.values[:, 0], atol=1e-4)
-        np.testing.assert_allclose(trains[str(place)], unit.times_s, atol=1e-7)
+        np.testing.assert_allclose(trains[str(unit.id)], unit.times_s, atol=1e-7)
 
 
 def test_phy_gets_the_emg_and_the_likeness_of_the_templates(export, result, monkeypatch):
@@ -177,7 +177,7 @@ def sweeps(simulation):
 @pytest.mark.parametrize("to", FORMATS)
 def test_sweeps_and_no_units_are_written_or_explained(sweeps, tmp_path, to):
     suffix = installed().build("exporter", to, {}).suffix
-    if to in ("eaf", "matrix", "nwb", "openhdemg", "phy"):
+    if to in ("bids", "eaf", "matrix", "openhdemg", "phy"):
         with pytest.raises(emgsort.InputError, match="--segment, out of: 0, 1"):
             sweeps.export(to, tmp_path / f"both{suffix}")
         assert list(tmp_path.iterdir()) == []

@@ -21,14 +21,14 @@ class Matlab:
         return path.suffix.lower() == ".mat"
 
     def read(self, path: Path, rate_hz: float | None) -> Recording:
-        variables = _load(path)
+        variables = load(path)
         for export in () if self.variable else (exports.labchart, exports.ot_biolab, exports.spike2):
             if segments := export(variables):
-                return Recording(segments=segments)
+                return Recording(segments=segments, markers=exports.markers(variables))
         return plain.read(path, variables, self.variable, rate_hz)
 
 
-def _load(path: Path) -> dict[str, Any]:
+def load(path: Path) -> dict[str, Any]:
     from scipy.io import loadmat, whosmat
     from scipy.io.matlab import matfile_version
 

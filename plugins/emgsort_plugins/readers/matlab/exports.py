@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from emgsort.stages import Channel
+from emgsort.stages import Channel, Event
 from emgsort.stages.reading import into_segments, split_label, stretches, timing
 from emgsort_plugins.readers.arrays import samples_first
+from emgsort_plugins.readers.marks import Marks, as_events
 
 
 def _texts(value: Any) -> list[str]:
@@ -21,6 +22,7 @@ def spike2(variables: dict[str, Any]) -> list[list[Channel]]:
             isinstance(struct, dict)
             and {"title", "interval", "values"} <= struct.keys()
             and np.ndim(struct["values"]) == 1
+            and "codes" not in struct
         ):
             values = np.asarray(struct["values"])
             channel = Channel.from_values(
@@ -38,6 +40,38 @@ def spike2(variables: dict[str, Any]) -> list[list[Channel]]:
             else:
                 channels.append([channel])
     return into_segments(channels) if channels else []
+
+
+def spike2_marks(variables: dict[str, Any]) -> list[Marks]:
+    """A struct of marks has `times` and `resolution`. One of WaveMarks also has `values`, with a row for each mark."""
+    channels = []
+    for key, struct in variables.items():
+        if isinstance(struct, dict) and {"title", "resolution", "times"} <= struct.keys() and np.size(struct["times"]):
+            times_s = np.atleast_1d(struct["times"]).astype(float)
+            marks = Marks("".join(_texts(struct["title"])) or key, "event", times_s)
+            if "level" in struct:
+                marks = marks._replace(kind="level", codes=np.atleast_1d(struct["level"]).astype(int))
+            elif "codes" in struct:
+                codes = np.reshape(struct["codes"], (times_s.size, -1))[:, 0].astype(int)
+                marks = marks._replace(kind="waveform" if "interval" in struct else "code", codes=codes)
+            texts = [text.partition("\0")[0] for text in _texts(struct.get("text", []))]
+            channels.append(marks._replace(texts=texts) if len(texts) == times_s.size else marks)
+    return channels
+
+
+def markers(variables: dict[str, Any]) -> list[Event]:
+    """Return Spike2's marks, or LabChart's comments: rows of channel, block, tick, kind and text, from 1."""
+    if not {"com", "comtext", "tickrate", "datastart", "titles"} <= variables.keys():
+        return as_events(spike2_marks(variables))
+    texts = _texts(variables["comtext"])
+    rates_hz = np.atleast_1d(variables["tickrate"])
+    has_samples = np.reshape(variables["datastart"], (len(_texts(variables["titles"])), -1)).max(axis=0) > 0
+    segments = np.cumsum(has_samples) - 1
+    return [
+        Event("comment", tick / rates_hz[block - 1], text=texts[text - 1], segment=segments[block - 1])
+        for _, block, tick, _, text in np.reshape(variables["com"], (-1, 5)).astype(int).tolist()
+        if has_samples[block - 1]
+    ]
 
 
 def labchart(variables: dict[str, Any]) -> list[list[Channel]]:

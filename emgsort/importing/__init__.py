@@ -1,0 +1,1 @@
+"""Make a result of trains from elsewhere: as they are, or refined."""

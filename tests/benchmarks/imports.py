@@ -1,0 +1,101 @@
+"""Measure the figures of docs/importing.md: other methods' trains, judged and refined. Needs the extra `peers`.
+
+python tests/benchmarks/imports.py KEEP [--folder FOLDER] [--sources A,B] [--only PREFIX,...] [--parts judge,refine]
+
+The other methods' trains are made once, and kept in the folder KEEP.
+"""
+
+import argparse
+import contextlib
+import io
+import logging
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from speed import DATA, for_neurons
+
+import emgsort
+from emgsort.data.annotations import read_trains
+from emgsort.study.benchmark import folder_cases
+
+
+def peer_trains(case):
+    from spikeinterface.sorters import run_sorter
+    from spikeinterface.sorters.utils import SpikeSortingError
+
+    with tempfile.TemporaryDirectory() as scratch:
+        recording = for_neurons(case.source, Path(scratch))
+        rate_hz = recording.sampling_frequency
+        options = {"freq_min": 500, "freq_max": min(5000, 0.45 * rate_hz), "peak_sign": "both"}
+        options["job_kwargs"] = {"n_jobs": 1, "progress_bar": False}
+        try:
+            with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+                sorting = run_sorter("tridesclous2", recording, Path(scratch) / "sorted", **options)
+        except SpikeSortingError:  # It is not seeded, and now and then trips on a positive potential.
+            return {}
+        return {int(unit): np.unique(sorting.get_unit_spike_train(unit)) / rate_hz for unit in sorting.unit_ids}
+
+
+def trains_of(source, case, keep):
+    path = keep / f"{source}-{case.name}.npz"
+    if not path.exists():
+        is_peer = source == "tridesclous2"
+        trains = peer_trains(case) if is_peer else emgsort.decompose(case.source, source, jobs=1).spike_times
+        np.savez(path, **{str(unit): times_s for unit, times_s in trains.items() if times_s.size})
+    return {int(unit): times_s for unit, times_s in np.load(path).items()}
+
+
+def true_accuracy(times_s, case):
+    """Return a train's accuracy index beside the true unit that shares most with it; None if that is not scored."""
+    every = read_trains(case.source.with_suffix(".truth.csv"), every=True)
+    matches = [emgsort.compare({0: times_s}, {name: truth}).matches[0] for name, truth in every.items()]
+    best = max(matches, key=lambda match: match.n_reference - match.false_negatives)
+    is_its_unit = best.n_reference - best.false_negatives >= 0.3 * times_s.size
+    return None if is_its_unit and best.reference not in case.scored else best.accuracy
+
+
+def judge(source, cases, keep):
+
+    pairs = []
+    for case in cases:
+        trains = trains_of(source, case, keep)
+        for unit in emgsort.from_trains(trains, case.source, jobs=1).units if trains else ():
+            truth = true_accuracy(unit.times_s, case)
+            if truth is not None:
+                pairs.append((unit.quality["estimated_accuracy"], truth, case.name.startswith(("clinical", "mix"))))
+    estimates, truths, is_partial = np.array(pairs).T
+    errors = 100 * (estimates - truths)
+    known = (truths > 0) | (is_partial == 0)
+    print(
+        f"{source}: {errors.size} trains, whose estimates are off by {np.abs(errors).mean():.1f} points "
+        f"(bias {errors.mean():+.1f}); by {np.abs(errors[known]).mean():.1f} without the {np.sum(~known)} "
+        "that a partial reference lacks"
+    )
+
+
+def refine(source, cases, keep):
+    scores = []
+    for case in cases:
+        trains = trains_of(source, case, keep)
+        auto = trains_of("auto", case, keep)
+        refined = emgsort.from_trains(trains, case.source, refine=True, jobs=1).spike_times if trains else auto
+        scores.append([100 * emgsort.compare(some, case.scored).accuracy for some in (trains, refined, auto)])
+    print("{}: A is {:.1f} % as given, {:.1f} % refined, and {:.1f} % by auto".format(source, *np.mean(scores, axis=0)))
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("keep", type=Path)
+    parser.add_argument("--folder", type=Path, default=DATA / "benchmark")
+    parser.add_argument("--sources", default="precision,tabu,tridesclous2")
+    parser.add_argument("--only", default="")
+    parser.add_argument("--parts", default="judge,refine")
+    arguments = parser.parse_args()
+    logging.disable(logging.WARNING)
+    arguments.keep.mkdir(parents=True, exist_ok=True)
+    chosen = [case for case in folder_cases(arguments.folder) if case.name.startswith(tuple(arguments.only.split(",")))]
+    for part in arguments.parts.split(","):
+        for name in arguments.sources.split(","):
+            {"judge": judge, "refine": refine}[part](name, chosen, arguments.keep)
