@@ -70,7 +70,7 @@ def shapes_of(results: Sequence[Decomposition], all_units: bool) -> list[list[Se
     for result, own, gains in zip(results, columns, _gains(results, columns), strict=True):
         units = result.units if all_units else result.accepted_units
         waves = [replace(unit.muap, values=unit.muap.values[:, own] * gains) for unit in units]
-        shapes = muap_shapes(waves, [True] * len(waves), scale, grid_for(muaps, scale))
+        shapes = muap_shapes(waves, [True] * len(waves), scale, grid_for([muap.rate_hz for muap in muaps], scale))
         every.append([Seen(unit.id, shape) for unit, shape in zip(units, shapes, strict=True)])
     return every
 

@@ -130,8 +130,11 @@ class Recording:
         What the reader found odd.
     origin : mapping
         What an adapter needs to hand results back in its source's own terms. It is stored with them, as JSON.
+        `acquired_s` is when this clock is at zero, on one that runs on from file to file.
     markers : sequence of Event
         The markers, annotations and comments that the source holds.
+    segment_names : sequence of str
+        One for each segment, or none.
     """
 
     segments: Sequence[Sequence[Channel]]
@@ -139,6 +142,7 @@ class Recording:
     warnings: Sequence[str] = ()
     origin: Mapping[str, Any] = field(default_factory=dict)
     markers: Sequence[Event] = ()
+    segment_names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         if not self.segments or not all(self.segments):

@@ -1,5 +1,6 @@
 """The result of a decomposition."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,14 @@ from emgsort.errors import InputError
 if TYPE_CHECKING:
     import neo
     from spikeinterface.core import NumpySorting
+
+logger = logging.getLogger(__name__)
+
+SEGMENTS_APART_S = 1.0  # Longer than any interval of an active unit, so that none seems to span two segments.
+SHARED_CLOCK = (
+    f"The segments share a clock, so spike_times lays them end to end, {SEGMENTS_APART_S:g} s apart. "
+    "spike_times_in(segment) and spikes.csv have each segment's own times."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -85,6 +94,17 @@ class Span:
     stop_s: float
 
 
+def end_to_end(spans: Sequence[Span], gap_s: float) -> np.ndarray:
+    """Return, by segment, what must be added to its times so that it follows the one before. Most need nothing."""
+    shifts_s = np.zeros(max(span.segment for span in spans) + 1)
+    end_s = -np.inf
+    for span in spans:
+        if span.start_s < end_s - 1e-6:
+            shifts_s[span.segment] = end_s + gap_s - span.start_s
+        end_s = span.stop_s + shifts_s[span.segment]
+    return shifts_s
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Decomposition:
     """Motor units with their discharges, and how they were found.
@@ -121,6 +141,10 @@ class Decomposition:
         the recording for that, and raises InputError if it has moved or changed.
     markers : sequence of Event
         Those of the recording.
+    segment_names : sequence of str
+        One for each segment, such as the file that it came from, or none.
+    sites : sequence of sequences of Span
+        Each place of the electrode, with its time in each segment. Empty if none were looked for.
     """
 
     units: Sequence[MotorUnit]
@@ -139,6 +163,8 @@ class Decomposition:
     views: Mapping[str, np.ndarray]
     emg: Callable[[], Sequence[Sequence[Channel]]]
     markers: Sequence[Event] = ()
+    segment_names: Sequence[str] = ()
+    sites: Sequence[Sequence[Span]] = ()
 
     def __repr__(self) -> str:
         return f"<Decomposition: {len(self.accepted_units)} accepted of {len(self.units)} units>"
@@ -154,8 +180,45 @@ class Decomposition:
 
     @property
     def spike_times(self) -> dict[int, np.ndarray]:
-        """For each accepted unit's id, its discharges in seconds on the recording's clock."""
-        return {unit.id: unit.times_s for unit in self.accepted_units}
+        """For each accepted unit's id, its discharges in seconds on the recording's clock.
+
+        Segments that share that clock are laid end to end, with a warning. `spike_times_in` gives each as it is.
+        """
+        shifts_s = end_to_end(self.analysed, SEGMENTS_APART_S)
+        if not shifts_s.any():
+            return {unit.id: unit.times_s for unit in self.accepted_units}
+        logger.warning(SHARED_CLOCK)
+        return {unit.id: unit.times_s + shifts_s[unit.segments] for unit in self.accepted_units}
+
+    def spike_times_in(self, segment: int | str) -> dict[int, np.ndarray]:
+        """For each accepted unit's id, its discharges on the clock of one segment, given by its number or name."""
+        names = list(self.segment_names)
+        number = names.index(segment) if segment in names else segment
+        if number not in [span.segment for span in self.analysed]:
+            choices = [*(str(span.segment) for span in self.analysed), *map(repr, names)]
+            raise InputError(f"The result has no segment {segment!r}. Choose from: {', '.join(choices)}.")
+        return {unit.id: unit.times_s[unit.segments == number] for unit in self.accepted_units}
+
+    def site_of(self, unit: MotorUnit) -> int:
+        """Return the number, from 1, of the site at which a unit fires."""
+        if len(self.sites) < 2 or not unit.times_s.size:
+            return 1
+        middle = unit.times_s.size // 2
+        place = unit.segments[middle], unit.times_s[middle]
+        return max(sum((site[0].segment, site[0].start_s) <= place for site in self.sites), 1)
+
+    def by_site(self) -> list["Decomposition"]:
+        """Return a result for each site, with the units and the time of that site alone."""
+        if len(self.sites) < 2:
+            return [self]
+        return [self._at_site(number, spans) for number, spans in enumerate(self.sites, 1)]
+
+    def _at_site(self, number: int, spans: Sequence[Span]) -> "Decomposition":
+        segments, times_s = self.unassigned.T
+        within = [(segments == one.segment) & (times_s >= one.start_s) & (times_s < one.stop_s) for one in spans]
+        units = [unit for unit in self.units if self.site_of(unit) == number]
+        unassigned = self.unassigned[np.any(within, axis=0)]
+        return replace(self, units=units, analysed=list(spans), sites=[spans], unassigned=unassigned)
 
     @cached_property
     def events(self) -> list[Event]:

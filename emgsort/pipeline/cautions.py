@@ -68,6 +68,20 @@ def about_signal(left_out: Sequence[Span], jerks: np.ndarray, quiet: Sequence[st
     return warnings
 
 
+def about_sites(sites: Sequence[Sequence[Span]], segment_names: Sequence[str], segments: int) -> list[str]:
+    if len(sites) < 2:
+        return []
+
+    def place(span: Span) -> str:
+        name = segment_names[span.segment] if segment_names else f"segment {span.segment}"
+        return f"{span.start_s:.1f} s" + (f" of {name}" if segments > 1 else "")
+
+    return [
+        f"The electrode seems to have been at {len(sites)} sites, each with units of its own. "
+        f"A new one begins at {_listed([place(site[0]) for site in sites[1:]])}."
+    ]
+
+
 def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Sequence[int]) -> list[str]:
     """Warn if no accepted MUAP is sharp or, without any, if no channel of the signal is."""
     shapes = [unit.muap.values[None, :, [main_channel(unit.muap)]] for unit in units if unit.accepted]
@@ -100,7 +114,7 @@ def about_units(
     units: Sequence[MotorUnit], empty_because: str, known: Decomposition | None, fragments: int
 ) -> list[str]:
     warnings = []
-    if known is not None and (absent := sorted(known.spike_times.keys() - {unit.id for unit in units})):
+    if known is not None and (absent := sorted({one.id for one in known.accepted_units} - {one.id for one in units})):
         warnings.append(f"These known units were not found: {', '.join(map(str, absent))}.")
     if fragments:
         warnings.append(

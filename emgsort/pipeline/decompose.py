@@ -4,7 +4,10 @@ import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -14,16 +17,20 @@ from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline import cautions
 from emgsort.pipeline.contacts import channel_faults
+from emgsort.pipeline.cuts import cuts_at_breaks, survey
+from emgsort.pipeline.dispatch import Dispatcher, Reopening, no_progress
+from emgsort.pipeline.experiment import Experiment
 from emgsort.pipeline.muaps import known_units
-from emgsort.pipeline.pieces import run_pieces
+from emgsort.pipeline.numbering import numbered
+from emgsort.pipeline.pieces import Setup
 from emgsort.pipeline.provenance import describe_input, request, versions
 from emgsort.pipeline.selection import channels_by_index, select
-from emgsort.pipeline.sources import to_recording
+from emgsort.pipeline.shelf import shelf_for
+from emgsort.pipeline.sources import paths_of, to_recording
 from emgsort.pipeline.timeline import Timeline
-from emgsort.pipeline.tracks import Tracks
+from emgsort.pipeline.workers import workers_for
 from emgsort.stages.method import Method
 from emgsort.stages.plan import Plan, group_settings, make_plan
-from emgsort.stages.protocols import Context
 from emgsort.stages.registry import installed
 
 logger = logging.getLogger(__name__)
@@ -45,12 +52,15 @@ def decompose(
     jobs: int | None = None,
     progress: Callable[[float], None] | None = None,
     operator: Callable[[Any], Any] | None = None,
+    scheduler: str | None = None,
+    resume: str | PathLike[str] | None = None,
 ) -> Decomposition:
     """Decompose intramuscular EMG into motor-unit spike trains.
 
     Parameters
     ----------
     source : path, Recording, Neo or SpikeInterface object, or array shaped (samples,) or (samples, channels)
+        A list of paths or of recordings is decomposed as one. Each is then a segment, with its own name and clock.
     method : str or Method
     sampling_rate : float, optional
         In Hz, for an array or a file that does not state it.
@@ -68,11 +78,15 @@ def decompose(
         A reader's name, where the file's name does not tell its format.
     seed : int
     jobs : int, optional
-        Threads; by default one per core, up to 8. The result does not depend on it.
+        The cores to use; by default all, up to 8. The result does not depend on it.
     progress : callable, optional
         Called now and then with the share of the work that is done.
     operator : callable, optional
         For `precision` and `new-decomp`: asked about each pulse that falls outside the acceptance region.
+    scheduler : str, optional
+        The address of a Dask scheduler. Its workers, which see the same paths and have emgsort, share the pieces.
+    resume : path, optional
+        A folder for the finished pieces. A run that was stopped goes on from those. Delete it when it has served.
 
     Raises
     ------
@@ -80,34 +94,48 @@ def decompose(
         If the source or a setting is at fault. The message gives cause and remedy.
     """
     plan, reader_options = plan_and_reader_options(method, settings)
-    context = Context(rng=np.random.default_rng(_seed(seed)), jobs=thread_count(jobs), operator=operator)
-    _check_operator(plan, operator)
+    threads = thread_count(jobs)
+    _check_seed(seed)
+    _check_operator(plan, operator, scheduler)
     recording = to_recording(source, sampling_rate, reader, reader_options)
     selection = select(recording, channels, force)
     timeline = Timeline(selection.emg, start_s, stop_s)
-    faults = channel_faults(timeline.sample(), timeline.excerpts(), timeline.rate_hz)
-    usable = [i for i in range(len(selection.emg[0])) if i not in faults]
-    kept = [selection.emg[0][i] for i in usable or [0]]
-    tracks = Tracks(plan.method.time_scale, [] if units_from is None else known_units(units_from, kept))
+    paths = paths_of(source)
+    reopen = partial(_reopened, paths, sampling_rate, reader, reader_options, channels, force, start_s, stop_s)
     # The matrices are small: BLAS threads only slow them, and would make sums depend on the core count.
-    with threadpool_limits(1):
-        findings, empty_because = run_pieces(plan, timeline, usable, tracks, context, progress or (lambda share: None))
-    fragments = tracks.drop_fragments()
+    with workers_for(plan, timeline, threads, scheduler) as workers, threadpool_limits(1):
+        seen = survey(timeline)
+        faults = channel_faults(seen.rows, timeline.excerpts(), timeline.rate_hz)
+        usable = [i for i in range(len(selection.emg[0])) if i not in faults]
+        columns = usable or [0]
+        kept = [selection.emg[0][i] for i in columns]
+        known = [] if units_from is None else known_units(units_from, kept)
+        asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
+        asked |= {"seed": int(seed), "versions": versions(plan)}
+        setup = Setup(plan, timeline.rate_hz, timeline.duration_s, timeline.clock, bool(usable), int(seed), operator)
+        with shelf_for(timeline, None if operator else resume, [repr(asked).encode(), *map(bytes, seen)]) as shelf:
+            reopening = Reopening(uuid4().hex, reopen) if paths else None
+            dispatcher = Dispatcher(setup, timeline, columns, reopening, workers, shelf, progress or no_progress)
+            experiment = Experiment(dispatcher, cuts_at_breaks(timeline, seen, columns), known)
+            experiment.run()
+    findings = experiment.findings
+    first_id = max((unit.id for units in known for unit in units), default=0) + 1
+    units, fragments, sites, links = numbered(experiment.linker.sites, timeline, first_id)
     findings.leave_unassigned(fragments)
-    units = tracks.motor_units(timeline)
     left_out = findings.left_out()
 
     dropped = [f"Channel {selection.emg[0][i].name} {fault}, and was left out." for i, fault in faults.items()]
-    quiet = [kept[i].name for i in sorted(findings.passed_over)]
-    views = findings.views()
+    quiet = [kept[i].name for i in findings.passed_over()]
+    views = findings.views() | ({"links": links} if len(links) else {})
     warnings = [
         *recording.warnings,
         *dropped,
         *cautions.about_faults(findings.faults(), [channel.name for channel in kept]),
         *cautions.about_samples(timeline, usable, [channel.name for channel in kept]),
         *cautions.about_signal(left_out, views["jerks"], quiet),
+        *cautions.about_sites(sites, recording.segment_names, len(recording.segments)),
         *cautions.about_electrode(units, timeline, usable),
-        *cautions.about_units(units, empty_because, units_from, len(fragments)),
+        *cautions.about_units(units, experiment.empty_because, units_from, len(fragments)),
     ]
     for warning in warnings:
         logger.warning(warning)
@@ -121,12 +149,13 @@ def decompose(
     }
     if all(channel.position_um for channel in kept):
         reading["positions_um"] = [list(channel.position_um) for channel in kept]
-    asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
     if operator is not None:
         asked["operator"] = getattr(operator, "__name__", type(operator).__name__)
-    run = {"input": describe_input(recording) | reading, **asked, "seed": int(seed), "versions": versions(plan)}
+    run = {"input": describe_input(recording, paths) | reading, **asked}
     if plan.method.judge:
         run["judge"] = plan.method.judge
+    if progress:
+        progress(1.0)
     return Decomposition(
         units=units,
         channel_names=[channel.name for channel in kept],
@@ -144,7 +173,22 @@ def decompose(
         emg=partial(channels_by_index, recording, indices),
         views=views,
         markers=recording.markers,
+        segment_names=recording.segment_names,
+        sites=sites,
     )
+
+
+def _reopened(
+    paths: Sequence[Path],
+    sampling_rate: float | None,
+    reader: str | None,
+    options: Mapping[str, object],
+    channels: Sequence[str | int] | str | None,
+    force: str | None,
+    start_s: float | None,
+    stop_s: float | None,
+) -> Timeline:
+    return Timeline(select(to_recording(paths, sampling_rate, reader, options), channels, force).emg, start_s, stop_s)
 
 
 def plan_and_reader_options(
@@ -155,18 +199,19 @@ def plan_and_reader_options(
     return make_plan(method, grouped, installed()), reader_options
 
 
-def _check_operator(plan: Plan, operator: object) -> None:
+def _check_operator(plan: Plan, operator: object, scheduler: str | None) -> None:
     [(name, classifier)] = plan.stages["classifier"]
     if operator is not None and not callable(operator):
         raise InputError(f"The operator is {operator!r}. Give a function that takes a question and returns an answer.")
     if operator is not None and not getattr(classifier, "interactive", False):
         raise InputError(f"The classifier {name} asks no operator. Choose the method precision, or leave it out.")
+    if operator is not None and scheduler:
+        raise InputError("An operator cannot be asked from a cluster. Leave the scheduler out.")
 
 
-def _seed(seed: int) -> int:
+def _check_seed(seed: int) -> None:
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
-    return int(seed)
 
 
 def thread_count(jobs: int | None) -> int:

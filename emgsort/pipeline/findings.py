@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import astuple, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,102 +23,143 @@ CLOSE_UP_S = 0.25
 CHANGE_S = 0.25
 
 
+class Observations(NamedTuple):
+    """What one piece shows. Its times are those of the joined signal."""
+
+    rate_hz: float  # Of the analysed signal.
+    has_units: bool
+    energies: np.ndarray  # Of the signal and of the residual, by channel.
+    passed_over: tuple[int, ...]
+    faults: list[Fault]
+    unassigned_s: np.ndarray
+    left_out_s: np.ndarray
+    overview: tuple[np.ndarray, np.ndarray]
+    changes: np.ndarray
+    jerks_s: np.ndarray
+    most_units: int  # That fire within its close-ups.
+    close_ups: dict[str, tuple[np.ndarray, np.ndarray]]
+
+
+def observe(
+    piece: Piece, raw: Signal, faults: Sequence[Fault], outcome: Outcome, time_scale: float, whole_s: float
+) -> Observations:
+    """Look at one piece of a recording that lasts `whole_s`."""
+    signal = outcome.signal
+    residual = subtract(signal, outcome.units)
+    first, stop = (round((time_s - piece.start_s) * signal.rate_hz) for time_s in (piece.from_s, piece.to_s))
+    both = np.stack([(signal.traces * signal.valid[:, None])[first:stop], residual[first:stop]])
+    points = round(OVERVIEW_POINTS * (piece.to_s - piece.from_s) / whole_s) or 1
+    edges = np.unique(np.linspace(0, both.shape[1], points, False).astype(int))
+    ranges = [extreme.reduceat(traces, edges) for traces in both for extreme in (np.minimum, np.maximum)]
+    unassigned_s = _unassigned_times(signal, residual, time_scale)
+    accepted = [unit for unit in outcome.units if unit.accepted]
+    grid_s = np.arange(piece.from_s + CHANGE_S / 2, piece.to_s, CHANGE_S)
+    jerks_s = np.unique([jerk_s for unit in outcome.units for jerk_s in unit.jerks_s])
+    jerks_s = jerks_s[np.diff(jerks_s, prepend=-np.inf) > CHANGE_S]  # Each neighbourhood gives its own time.
+    busiest_s, most_units = _busiest(accepted, signal.duration_s)
+    shown = {"raw": raw, "analysed": signal, "residual": replace(signal, traces=residual)}
+    return Observations(
+        rate_hz=signal.rate_hz,
+        has_units=bool(outcome.units),
+        energies=np.einsum("knc,knc->kc", both, both, dtype=float),
+        passed_over=outcome.passed_over if outcome.units else (),
+        faults=_own_faults(piece, faults),
+        unassigned_s=unassigned_s[piece.owns(unassigned_s)] + piece.start_s,
+        left_out_s=(runs(~signal.valid[first:stop]) + first) / signal.rate_hz + piece.start_s,
+        overview=((edges + first) / signal.rate_hz + piece.start_s, np.stack(ranges, axis=1)),
+        changes=np.column_stack([grid_s, _shape_changes(accepted, grid_s - piece.start_s)]),
+        jerks_s=jerks_s[piece.owns(jerks_s)] + piece.start_s,
+        most_units=most_units,
+        close_ups={name: _close_up(piece, source, busiest_s) for name, source in shown.items()},
+    )
+
+
+def _own_faults(piece: Piece, faults: Sequence[Fault]) -> list[Fault]:
+    clipped = (
+        fault._replace(
+            start_s=max(fault.start_s + piece.start_s, piece.from_s),
+            stop_s=min(fault.stop_s + piece.start_s, piece.to_s),
+        )
+        for fault in faults
+    )
+    return [fault for fault in clipped if fault.start_s < fault.stop_s]
+
+
+def _close_up(piece: Piece, signal: Signal, start_s: float) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.arange(*np.round(np.array([start_s, start_s + CLOSE_UP_S]) * signal.rate_hz).astype(int))
+    rows = rows[rows < len(signal.traces)]
+    return rows / signal.rate_hz + piece.start_s, signal.traces[rows, None]
+
+
 class Findings:
-    """Gathers these, piece by piece. Its times are those of the joined signal."""
+    """Gathers the observations of all pieces, in their order."""
 
-    def __init__(self, timeline: Timeline, time_scale: float) -> None:
+    def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._time_scale = time_scale
-        self._rate_hz = timeline.rate_hz
-        self._energies: list[np.ndarray] = []  # Of the signal and of the residual, by channel.
-        self._unassigned_s: list[np.ndarray] = []
-        self._left_out_s: list[np.ndarray] = []
-        self._overview: list[tuple[np.ndarray, np.ndarray]] = []
-        self._close_ups: dict[str, tuple[np.ndarray, np.ndarray]] = {}
-        self._most_units = -1
-        self._changes: list[np.ndarray] = []
-        self._jerks_s: list[float] = []
-        self._faults: list[Fault] = []
-        self.passed_over: set[int] = set()  # The channels of which a piece with units made no use.
+        self._pieces: list[Observations] = []
+        self._busiest: Observations | None = None
+        self._taken_back_s: list[np.ndarray] = []
 
-    def add(self, piece: Piece, raw: Signal, faults: Sequence[Fault], outcome: Outcome) -> None:
-        signal = outcome.signal
-        residual = subtract(outcome.signal, outcome.units)
-        self._rate_hz = signal.rate_hz
-        first, stop = (round((time_s - piece.start_s) * signal.rate_hz) for time_s in (piece.from_s, piece.to_s))
-        both = np.stack([(signal.traces * signal.valid[:, None])[first:stop], residual[first:stop]])
-        self._energies.append(np.einsum("knc,knc->kc", both, both, dtype=float))
-        if outcome.units:
-            self.passed_over.update(outcome.passed_over)
-        for fault in faults:
-            start_s = max(fault.start_s + piece.start_s, piece.from_s)
-            stop_s = min(fault.stop_s + piece.start_s, piece.to_s)
-            if start_s < stop_s:
-                self._faults.append(fault._replace(start_s=start_s, stop_s=stop_s))
-        times_s = _unassigned_times(signal, residual, self._time_scale)
-        self._unassigned_s.append(times_s[piece.owns(times_s)] + piece.start_s)
-        self._left_out_s.append((runs(~signal.valid[first:stop]) + first) / signal.rate_hz + piece.start_s)
-
-        share = (piece.to_s - piece.from_s) * self._timeline.rate_hz / self._timeline.n_samples
-        edges = np.unique(np.linspace(0, both.shape[1], round(OVERVIEW_POINTS * share) or 1, False).astype(int))
-        ranges = [extreme.reduceat(traces, edges) for traces in both for extreme in (np.minimum, np.maximum)]
-        self._overview.append(((edges + first) / signal.rate_hz + piece.start_s, np.stack(ranges, axis=1)))
-
-        accepted = [unit for unit in outcome.units if unit.accepted]
-        times_s = np.arange(piece.from_s + CHANGE_S / 2, piece.to_s, CHANGE_S)
-        self._changes.append(np.column_stack([times_s, _shape_changes(accepted, times_s - piece.start_s)]))
-        jerks_s = np.unique([jerk_s for unit in outcome.units for jerk_s in unit.jerks_s])
-        jerks_s = jerks_s[np.diff(jerks_s, prepend=-np.inf) > CHANGE_S]  # Each neighbourhood gives its own time.
-        self._jerks_s += (jerks_s[piece.owns(jerks_s)] + piece.start_s).tolist()
-
-        start_s, count = _busiest(accepted, signal.duration_s)
-        if count > self._most_units:
-            self._most_units = count
-            for name, source in {"raw": raw, "analysed": signal, "residual": replace(signal, traces=residual)}.items():
-                rows = np.arange(*np.round(np.array([start_s, start_s + CLOSE_UP_S]) * source.rate_hz).astype(int))
-                rows = rows[rows < len(source.traces)]
-                self._close_ups[name] = rows / source.rate_hz + piece.start_s, source.traces[rows, None]
+    def add(self, seen: Observations) -> None:
+        if self._busiest is None or seen.most_units > self._busiest.most_units:
+            self._busiest = seen
+        self._pieces.append(seen._replace(close_ups={}))
 
     def leave_unassigned(self, units: Sequence[Unit]) -> None:
         """Take back units that the result does not keep. Only those that are known to be small leave no trace."""
-        self._unassigned_s += [unit.times_s for unit in units if not unit.quality.get(SIZE_SD, np.nan) < CLEAR_SIZE_SD]
+        self._taken_back_s += [unit.times_s for unit in units if not unit.quality.get(SIZE_SD, np.nan) < CLEAR_SIZE_SD]
+
+    def passed_over(self) -> list[int]:
+        """Return the channels of which a piece with units made no use."""
+        return sorted({channel for seen in self._pieces for channel in seen.passed_over})
+
+    def _energies(self) -> np.ndarray:
+        """Each piece is scaled to its own noise, so those at rest would count for far too much."""
+        return np.sum([seen.energies for seen in [one for one in self._pieces if one.has_units] or self._pieces], 0)
+
+    def _faults(self) -> list[Fault]:
+        return [fault for seen in self._pieces for fault in seen.faults]
 
     def explained(self) -> float:
-        total, left = np.sum(self._energies, axis=(0, 2))
+        total, left = self._energies().sum(axis=1)
         return round(float(max(1 - left / total, 0)), 4) if total else 0.0
 
     def unassigned(self) -> np.ndarray:
-        return self._on_clock(np.sort(np.concatenate(self._unassigned_s)))
+        times_s = np.concatenate([*(seen.unassigned_s for seen in self._pieces), *self._taken_back_s])
+        return self._on_clock(np.sort(times_s))
 
     def left_out(self) -> list[Span]:
-        return self._spans(np.concatenate(self._left_out_s))
+        return self._spans(np.concatenate([seen.left_out_s for seen in self._pieces]))
 
     def faults(self) -> dict[tuple[int, str], list[Span]]:
         """Return when each contact was out of use, by its index and the kind of fault."""
         stretches_s: dict[tuple[int, str], list[tuple[float, float]]] = {}
-        for fault in sorted(self._faults):
+        for fault in sorted(self._faults()):
             stretches_s.setdefault((fault.channel, fault.kind), []).append((fault.start_s, fault.stop_s))
         return {key: self._spans(np.array(some)) for key, some in stretches_s.items()}
 
     def _spans(self, stretches_s: np.ndarray) -> list[Span]:
-        seams = np.flatnonzero(stretches_s[1:, 0] - stretches_s[:-1, 1] < 2 / self._rate_hz)
+        rate_hz = min(seen.rate_hz for seen in self._pieces)
+        seams = np.flatnonzero(stretches_s[1:, 0] - stretches_s[:-1, 1] < 2 / rate_hz)
         joined_s = np.column_stack([np.delete(stretches_s[:, 0], seams + 1), np.delete(stretches_s[:, 1], seams)])
-        return self._timeline.left_out(joined_s, self._rate_hz)
+        return self._timeline.within(joined_s, rate_hz)
 
     def views(self) -> dict[str, np.ndarray]:
         """Return the strongest channel's range over the whole signal, and its busiest moment, and changes of shape.
 
         `faults`, if there are any, has rows of segment, start, stop and channel.
         """
-        energies = np.sum(self._energies, axis=0)[0]
-        energies[[fault.channel for fault in self._faults]] *= 1e-6  # One that always worked is shown, if any did.
+        energies = self._energies()[0]
+        energies[[fault.channel for fault in self._faults()]] *= 1e-6  # One that always worked is shown, if any did.
         channel = np.argmax(energies)
         faults = [(*astuple(span), index) for (index, _), spans in self.faults().items() for span in spans]
-        times_s, ranges = (np.concatenate(parts) for parts in zip(*self._overview, strict=True))
-        views = {"overview": (times_s, ranges), **self._close_ups}
+        times_s, ranges = (
+            np.concatenate(parts) for parts in zip(*(seen.overview for seen in self._pieces), strict=True)
+        )
+        views = {"overview": (times_s, ranges), **(self._busiest.close_ups if self._busiest else {})}
         on_clock = {name: self._on_clock(times_s, rows[:, :, channel]) for name, (times_s, rows) in views.items()}
-        changes = self._on_clock(*np.concatenate(self._changes).T)
-        jerks = self._on_clock(np.array(self._jerks_s))
+        changes = self._on_clock(*np.concatenate([seen.changes for seen in self._pieces]).T)
+        jerks = self._on_clock(np.concatenate([seen.jerks_s for seen in self._pieces]))
         found = {"channel": np.array(channel), **on_clock, "changes": changes, "jerks": jerks}
         return found | ({"faults": np.array(faults)} if faults else {})
 

@@ -1,6 +1,7 @@
 """Tell which recording a result was made from, by its samples, and open its channels again."""
 
 import hashlib
+import re
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from emgsort.data.recording import READ_AT_ONCE, Channel, Recording
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
+from emgsort.pipeline.joining import joined
 from emgsort.pipeline.retrace import retraced
 from emgsort.pipeline.selection import channels_by_index
 from emgsort.pipeline.sources import read
@@ -65,13 +67,25 @@ def reopen_emg(result: Decomposition, path: str | PathLike[str] | None) -> list[
     described = result.run["input"]
     if described["sha256"] is None:
         raise InputError("This needs the EMG, which came from memory. Use the result that `decompose` returned.")
-    path = Path(path or described["path"])
-    if not path.exists():
-        raise InputError(f"The recording is no longer at {path}. Say where it is with --recording.")
-    channels = _decomposed_channels(_read_again(path, described, result.rate_hz), result)
+    paths = _moved(described["joined"], path) if "joined" in described else [Path(path or described["path"])]
+    for one in paths:
+        if not one.exists():
+            where = "which folder holds its files" if len(paths) > 1 else "where it is"
+            raise InputError(f"The recording is no longer at {one}. Say {where} with --recording.")
+    channels = _decomposed_channels(joined([_read_again(one, described, result.rate_hz) for one in paths]), result)
     if channels is None:
-        raise InputError(f"{path} differs from the recording that was decomposed. Give that one with --recording.")
+        named = f"{paths[0]}{', or a file joined to it,' * (len(paths) > 1)}"
+        raise InputError(f"{named} differs from the recording that was decomposed. Give that one with --recording.")
     return channels
+
+
+def _moved(paths: Sequence[str], folder: str | PathLike[str] | None) -> list[Path]:
+    """Return where some files are, once the folder that they share has moved. They may come from another system."""
+    if folder is None:
+        return [Path(path) for path in paths]
+    parts = [re.split(r"[\\/]", path) for path in paths]
+    shared = next(k for k, names in enumerate(zip(*parts, strict=False)) if len(set(names)) > 1)
+    return [Path(folder, *some[shared:]) for some in parts]
 
 
 def _read_again(path: Path, described: Mapping[str, Any], rate_hz: float) -> Recording:

@@ -72,8 +72,8 @@ def retimed(muap: Waveform, shift_s: float) -> Waveform:
     return replace(muap, values=cut(muap.values, np.array([shift_s * muap.rate_hz]), len(muap.values))[0])
 
 
-def known_units(result: Decomposition, channels: Sequence[Channel]) -> list[MotorUnit]:
-    """Return a result's units, with MUAPs at the rate and in the units of other channels from the same electrode."""
+def known_units(result: Decomposition, channels: Sequence[Channel]) -> list[list[MotorUnit]]:
+    """Return the units of each site of a result, with MUAPs at the rate and in the units of other channels."""
     if not isinstance(result, Decomposition):
         raise InputError(f"units_from is {result!r}. Give a result, such as emgsort.load returns.")
     names = [channel.name for channel in channels]
@@ -87,7 +87,11 @@ def known_units(result: Decomposition, channels: Sequence[Channel]) -> list[Moto
             f"{', '.join(names)}. Choose the same contacts, in the same order, with --channels."
         )
     gains = [_gain(result.channel_units[i], channel.unit) for i, channel in zip(columns, channels, strict=True)]
-    return [replace(unit, muap=_resampled(unit.muap, columns, gains, channels[0].rate_hz)) for unit in result.units]
+    return [
+        [replace(unit, muap=_resampled(unit.muap, columns, gains, channels[0].rate_hz)) for unit in site.units]
+        for site in result.by_site()
+        if site.units
+    ]
 
 
 def _gain(from_unit: str, to_unit: str) -> float:

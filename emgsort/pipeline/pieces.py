@@ -1,72 +1,101 @@
-"""Decompose a recording piece by piece, several at once where the method allows it."""
+"""Decompose one piece of a recording. It needs nothing but its job, so it can run in any process."""
 
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import starmap
+from typing import Any, NamedTuple
 
-from emgsort.data.signal import Signal
-from emgsort.numerics.threads import running_ahead
+import numpy as np
+
+from emgsort.data.result import Waveform
+from emgsort.data.unit import Unit
+from emgsort.model.identity.shapes import Shape, grid_for, likeness_across_move, muap_shapes
 from emgsort.pipeline.arrays import run_by_view
-from emgsort.pipeline.contacts import Fault, with_faults
-from emgsort.pipeline.findings import Findings
+from emgsort.pipeline.contacts import with_faults
+from emgsort.pipeline.findings import Observations, observe
+from emgsort.pipeline.muaps import unfiltered_muaps
 from emgsort.pipeline.rounds import Outcome
-from emgsort.pipeline.timeline import Piece, Timeline, to_signal
-from emgsort.pipeline.tracks import Tracks
+from emgsort.pipeline.timeline import Clock, Piece, to_signal
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
 
-AHEAD = 3  # Pieces under way at once. It is fixed, as the result depends on which units a piece starts from.
-VALUES_AHEAD = 45_000_000  # Fewer, if they would hold more samples than this on all channels together.
 NO_SIGNAL = "the input has no channel with a signal"
+JUMP_S = 0.02  # So far on each side of a jump, a template has that side's shape.
+SAME_SHAPE_ODDS = 1.5  # Most units have more across a jerk, and most strangers less.
 
 
-def run_pieces(
-    plan: Plan,
-    timeline: Timeline,
-    columns: list[int],
-    tracks: Tracks,
-    context: Context,
+class Setup(NamedTuple):
+    """What all pieces of a recording share."""
+
+    plan: Plan
+    rate_hz: float
+    duration_s: float
+    clock: Clock
+    has_signal: bool
+    seed: int
+    operator: Callable[[Any], Any] | None
+
+
+class Lesson(NamedTuple):
+    """The MUAPs that a piece starts from, and whether they are known to be all that the signal just beside it had."""
+
+    muaps: Sequence[Waveform] = ()
+    is_continued: bool = False
+
+
+class Sighting(NamedTuple):
+    """A unit in one piece. Its times are those of the joined signal."""
+
+    unit: Unit
+    muap: Waveform
+    shape: Shape
+    leaps_s: list[float]  # When it jumped to a shape that a stranger might have.
+
+
+class Found(NamedTuple):
+    piece: Piece
+    sightings: list[Sighting]
+    observations: Observations
+    empty_because: str
+
+
+def decompose_piece(
+    setup: Setup,
+    piece: Piece,
+    read: Callable[[], np.ndarray],
+    lesson: Lesson,
+    jobs: int,
     progress: Callable[[float], None],
-) -> tuple[Findings, str]:
-    """Add each piece's units to `tracks`. Return all else that was found, and why a piece was empty, if one was."""
-    findings = Findings(timeline, plan.method.time_scale)
-    pieces = timeline.pieces()
-    values = (pieces[0].stop - pieces[0].first) * max(len(columns), 1)
-    depth = min(max(VALUES_AHEAD // values, 1), AHEAD) if plan.method.side_by_side else 1
-
-    def task(number: int, piece: Piece) -> Callable[[], tuple[Signal, list[Fault], Outcome]]:
-        traces = timeline.read(piece.first, piece.stop, columns or [0])
-        muaps = [track.latest for track in tracks.sought()]
-        own = replace(
-            context, clock=lambda times_s: timeline.locate(times_s * plan.method.time_scale + piece.start_s)[1]
+) -> Found:
+    method = setup.plan.method
+    context = Context(
+        rng=np.random.default_rng([setup.seed, piece.first]),
+        jobs=jobs,
+        operator=setup.operator,
+        clock=lambda times_s: setup.clock.at(times_s * method.time_scale + piece.start_s),
+    )
+    raw, faults = with_faults(read(), setup.rate_hz) if method.contacts else (to_signal(read(), setup.rate_hz), [])
+    if setup.has_signal and raw.valid.any():
+        outcome = run_by_view(
+            setup.plan, raw, faults, lesson.muaps, context, progress, is_continued=lesson.is_continued
         )
-        is_alone = depth == 1 or number == 0
-        if not is_alone:
-            jobs = -(-context.jobs // min(plan.threads(context.jobs), depth, len(pieces) - 1))
-            own = replace(own, rng=context.rng.spawn(1)[0], jobs=jobs)
+    else:
+        outcome = Outcome(raw, [], NO_SIGNAL)
+        faults = []
+    units = sorted(outcome.units, key=lambda unit: (not unit.accepted, -np.sum(unit.template**2)))
+    muaps = unfiltered_muaps(raw, faults, units, method.time_scale, jobs)
+    shapes = muap_shapes(
+        muaps, [unit.accepted for unit in units], method.time_scale, grid_for([setup.rate_hz], method.time_scale)
+    )
+    sightings = [_sighting(piece, *each) for each in zip(units, muaps, shapes, strict=True)]
+    observations = observe(piece, raw, faults, outcome, method.time_scale, setup.duration_s)
+    return Found(piece, sightings, observations, outcome.empty_because)
 
-        def advance(share: float) -> None:
-            if is_alone:
-                progress((number + share) / len(pieces))
 
-        def run() -> tuple[Signal, list[Fault], Outcome]:
-            rate_hz = timeline.rate_hz
-            raw, faults = with_faults(traces, rate_hz) if plan.method.contacts else (to_signal(traces, rate_hz), [])
-            if columns and raw.valid.any():
-                return raw, faults, run_by_view(plan, raw, faults, muaps, own, advance, is_continued=number > 0)
-            return raw, [], Outcome(raw, [], NO_SIGNAL)
-
-        return run
-
-    empty_because = ""
-    outcomes = running_ahead(starmap(task, enumerate(pieces)), depth, plan.threads(context.jobs))
-    with closing(outcomes):
-        for number, (raw, faults, outcome) in enumerate(outcomes):
-            if outcome.empty_because != NO_SIGNAL:
-                tracks.extend(pieces[number], raw, faults, outcome, context.jobs)
-                empty_because = outcome.empty_because or empty_because
-            empty_because = empty_because or outcome.empty_because
-            findings.add(pieces[number], raw, faults, outcome)
-            progress((number + 1) / len(pieces))
-    return findings, empty_because
+def _sighting(piece: Piece, unit: Unit, muap: Waveform, shape: Shape) -> Sighting:
+    leaps_s = []
+    for jump_s in unit.jumps_s:
+        before, after = unit.templates_at(jump_s + np.array([-JUMP_S, JUMP_S]))
+        if likeness_across_move(Shape(before), Shape(after)).odds < SAME_SHAPE_ODDS:
+            leaps_s.append(jump_s + piece.start_s)
+    unit = replace(unit, times_s=unit.times_s + piece.start_s, history=None, history_times_s=None)
+    return Sighting(unit, muap, shape, leaps_s)

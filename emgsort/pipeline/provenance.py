@@ -5,6 +5,7 @@ import platform
 from collections.abc import Sequence
 from functools import cache
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 from emgsort.data.recording import Recording
@@ -16,11 +17,14 @@ from emgsort.stages.registry import installed
 _version = cache(version)  # What is loaded stays the same, and each look-up parses a file.
 
 
-def describe_input(recording: Recording) -> dict[str, Any]:
+def describe_input(recording: Recording, paths: Sequence[Path] = ()) -> dict[str, Any]:
+    """`paths` are those that it was read from, where they are several."""
     files = [str(path.resolve()) for path in recording.files]
     described: dict[str, Any] = {"path": None, "files": files, "sha256": None}
     if files:
         described |= {"path": files[0], "sha256": files_digest(recording), "channels": channel_digests(recording)}
+    if len(paths) > 1:
+        described["joined"] = [str(path.resolve()) for path in paths]
     return described | ({"origin": dict(recording.origin)} if recording.origin else {})
 
 

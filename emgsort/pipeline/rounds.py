@@ -37,6 +37,7 @@ def run_plan(
     is_continued: bool = False,
 ) -> Outcome:
     """Decompose a signal, starting from the unfiltered MUAPs of any units that may be in it."""
+    raw = replace(raw, traces=np.ascontiguousarray(raw.traces))
     signal, known = preprocess(plan, raw, muaps)
     run = _Run(plan, signal, replace(context, unfiltered=raw), progress, is_continued)
     units = as_templates(known, signal)

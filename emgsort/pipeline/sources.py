@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from emgsort.adapters.tables import from_table, is_table
 from emgsort.data.clock import RATE_TOLERANCE
 from emgsort.data.recording import Recording
 from emgsort.errors import InputError
+from emgsort.pipeline.joining import joined
 from emgsort.stages.registry import installed
 
 
@@ -92,6 +93,8 @@ def _check_rate(recording: Recording, rate_hz: float | None) -> None:
 def to_recording(
     source: object, sampling_rate: float | None, reader: str | None, options: Mapping[str, object]
 ) -> Recording:
+    if _is_several(source):
+        return joined([to_recording(one, sampling_rate, reader, options) for one in source])
     if isinstance(source, str | PathLike):
         return read(source, sampling_rate=sampling_rate, reader=reader, options=options)
     if reader or options:
@@ -105,6 +108,22 @@ def to_recording(
     if rate_hz is None:
         raise InputError("An array has no sampling rate of its own. Pass sampling_rate, in Hz.")
     return Recording.from_array(source, rate_hz, getattr(getattr(source, "dimensionality", None), "string", ""))
+
+
+def _is_several(source: object) -> TypeGuard[Sequence[object]]:
+    """Tell a list of recordings from one of samples, or of Neo's signals."""
+    if not isinstance(source, list | tuple):
+        return False
+    if not source:
+        raise InputError("The list of recordings is empty. Check the pattern that lists them.")
+    return all(isinstance(one, str | PathLike | Recording) or hasattr(one, "get_traces") for one in source)
+
+
+def paths_of(source: object) -> list[Path]:
+    """Return the paths from which `to_recording` reads a source. There are none if any of it is in memory."""
+    sources = source if _is_several(source) else [source]
+    paths = [Path(one).absolute() for one in sources if isinstance(one, str | PathLike)]
+    return paths if len(paths) == len(sources) else []
 
 
 def _unwrapped(source: object) -> object:

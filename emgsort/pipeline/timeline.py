@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,8 @@ GAP_S = 0.7  # Between segments, so that no interval or waveform seems to span t
 PIECE_S = 20.0  # A signal of up to one and a half times this is one piece.
 PIECE_VALUES = 12_000_000  # Many fast channels make shorter pieces...
 MIN_PIECE_S = 5.0  # ...down to this, which finding units needs.
-MARGIN_S = 1.0  # Read on each side of a piece: enough for five discharges of any active unit.
+MARGIN_S = 0.6  # Read on each side of a seam, so that two pieces share six discharges of any active unit...
+CUT_MARGIN_S = 0.02  # ...and of a cut, where only one potential must stay whole.
 SAMPLE_ROWS = 100_000
 
 
@@ -34,6 +36,20 @@ class Piece:
     def owns(self, local_s: np.ndarray) -> np.ndarray:
         """Tell which times, counted from the piece's first sample, lie outside its margins."""
         return (local_s + self.start_s >= self.from_s) & (local_s + self.start_s < self.to_s)
+
+
+class Clock(NamedTuple):
+    """Where each segment's part begins in the joined signal, and on the recording's clock."""
+
+    offsets_s: np.ndarray
+    starts_s: np.ndarray
+
+    def part(self, times_s: np.ndarray) -> np.ndarray:
+        return np.maximum(np.searchsorted(self.offsets_s, times_s, side="right") - 1, 0)
+
+    def at(self, times_s: np.ndarray) -> np.ndarray:
+        index = self.part(times_s)
+        return times_s - self.offsets_s[index] + self.starts_s[index]
 
 
 class Timeline:
@@ -55,6 +71,10 @@ class Timeline:
         gap = self._samples(GAP_S)
         self._offsets = np.cumsum(self._lengths + gap) - self._lengths - gap
         self.n_samples = int(self._offsets[-1] + self._lengths[-1])
+        self.n_values = self.n_samples * len(segments[0])
+        self.duration_s = self.n_samples / self.rate_hz
+        self.piece_s = min(max(PIECE_VALUES / (self.rate_hz * len(segments[0])), MIN_PIECE_S), PIECE_S)
+        self.clock = Clock(self._offsets / self.rate_hz, np.array([span.start_s for span in self.spans]))
 
     def _samples(self, duration_s: float) -> int:
         return round(duration_s * self.rate_hz)
@@ -85,20 +105,33 @@ class Timeline:
             )
         return spans
 
-    def pieces(self) -> list[Piece]:
-        length = self._samples(min(max(PIECE_VALUES / (self.rate_hz * len(self.channels[0])), MIN_PIECE_S), PIECE_S))
-        count = max(math.ceil(self.n_samples / length - 0.5), 1)
-        margin = self._samples(MARGIN_S)
-        pieces = []
-        for left, right in pairwise(self.n_samples * number // count for number in range(count + 1)):
-            first = max(left - margin, 0)
-            stop = min(right + margin, self.n_samples)
-            pieces.append(Piece(first, stop, first / self.rate_hz, left / self.rate_hz, right / self.rate_hz))
-        return pieces
+    def gaps_s(self) -> np.ndarray:
+        """Return the start and stop of each gap between two segments."""
+        return np.column_stack([(self._offsets + self._lengths)[:-1], self._offsets[1:]]) / self.rate_hz
+
+    def bouts(self, cuts_s: Sequence[float] = (), later_cuts_s: Sequence[float] = ()) -> list[list[Piece]]:
+        """Return the pieces between each two cuts. Later cuts leave the pieces as they are, but for those nearby."""
+        length = self._samples(self.piece_s)
+        cuts = {0, self.n_samples, *map(self._samples, cuts_s)}
+        later = {*map(self._samples, later_cuts_s)}
+        seams = set()
+        for left, right in pairwise(sorted(cuts)):
+            count = max(math.ceil((right - left) / length - 0.5), 1)
+            seams |= {left + (right - left) * number // count for number in range(1, count)}
+        seams = {seam for seam in seams if all(abs(seam - cut) > length / 4 for cut in later)}
+        bouts: list[list[Piece]] = []
+        for left, right in pairwise(sorted(cuts | later | seams)):
+            before, after = (self._samples(MARGIN_S if edge in seams else CUT_MARGIN_S) for edge in (left, right))
+            first = max(left - before, 0)
+            stop = min(right + after, self.n_samples)
+            if left not in seams:
+                bouts.append([])
+            bouts[-1].append(Piece(first, stop, first / self.rate_hz, left / self.rate_hz, right / self.rate_hz))
+        return bouts
 
     def read(self, first: int, stop: int, columns: Sequence[int]) -> np.ndarray:
         """Return some rows and columns of the joined traces, with NaN between the segments."""
-        traces = np.full((stop - first, len(columns)), np.nan)
+        traces = np.full((stop - first, len(columns)), np.nan, order="F")
         for index in np.flatnonzero((self._offsets < stop) & (self._offsets + self._lengths > first)):
             span = self.spans[index]
             offset = int(self._offsets[index])
@@ -108,14 +141,6 @@ class Timeline:
             for target, column in zip(traces[low - first : high - first].T, columns, strict=True):
                 target[:] = self.channels[span.segment][column].values(low + shift, high + shift)
         return traces
-
-    def sample(self) -> np.ndarray:
-        """Return rows from all over the joined traces."""
-        step = self.n_samples // SAMPLE_ROWS + 1
-        columns = range(len(self.channels[0]))
-        block = step * max(PIECE_VALUES // 8 // (step * len(columns)), 1)
-        firsts = range(0, self.n_samples, block)
-        return np.concatenate([self.read(at, min(at + block, self.n_samples), columns)[::step].copy() for at in firsts])
 
     def excerpts(self) -> np.ndarray:
         """Return unbroken runs from all over the joined traces, with a row of NaN after each."""
@@ -128,13 +153,13 @@ class Timeline:
 
     def locate(self, times_s: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return for times in the joined signal their segments, their clock times, and which lie in one."""
-        index = np.maximum(np.searchsorted(self._offsets / self.rate_hz, times_s, side="right") - 1, 0)
+        index = self.clock.part(times_s)
         local_s = times_s - self._offsets[index] / self.rate_hz
         inside = (local_s >= 0) & (local_s <= (self._lengths[index] - 1) / self.rate_hz)
         segments = np.array([span.segment for span in self.spans])[index]
-        return segments, local_s + np.array([span.start_s for span in self.spans])[index], inside
+        return segments, self.clock.at(times_s), inside
 
-    def left_out(self, stretches_s: np.ndarray, rate_hz: float) -> list[Span]:
+    def within(self, stretches_s: np.ndarray, rate_hz: float) -> list[Span]:
         """Return the parts of the segments within stretches of the joined signal that were found at some rate."""
         found = []
         offsets_s = self._offsets / self.rate_hz

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emgsort.data.result import MotorUnit, Span
+from emgsort.data.result import MotorUnit, Span, end_to_end
 from emgsort.report.svg import Limits, Panel
 
 # Okabe and Ito's colours, less the yellow: people with any common colour blindness tell them apart.
@@ -32,12 +32,8 @@ class PageClock:
     """The recording's clock, with sweeps that share it laid end to end."""
 
     def __init__(self, spans: Sequence[Span]) -> None:
-        self._shifts_s, end_s = np.zeros(max(span.segment for span in spans) + 1), -np.inf
-        for span in spans:
-            if span.start_s < end_s:
-                self._shifts_s[span.segment] = end_s + SEGMENT_GAP_S - span.start_s
-            end_s = span.stop_s + self._shifts_s[span.segment]
-        self.range_s = (spans[0].start_s, end_s)
+        self._shifts_s = end_to_end(spans, SEGMENT_GAP_S)
+        self.range_s = (spans[0].start_s, spans[-1].stop_s + self._shifts_s[spans[-1].segment])
         self.label = "Time (s), with the segments end to end" if self._shifts_s.any() else "Time (s)"
 
     def __call__(self, segments: np.ndarray | int, times_s: np.ndarray) -> np.ndarray:

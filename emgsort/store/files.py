@@ -67,6 +67,10 @@ def _describe(result: Decomposition) -> dict[str, Any]:
         }
         for unit in result.units
     ]
+    if result.segment_names:
+        description["segment_names"] = list(result.segment_names)
+    if result.sites:
+        description["sites"] = [[asdict(span) for span in site] for site in result.sites]
     if result.markers:
         description["markers"] = [asdict(event) for event in result.markers]
     return description
@@ -93,6 +97,8 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
             for segment, entries in enumerate(description["auxiliary"])
         ],
         markers=[Event(**entry) for entry in description.get("markers", ())],
+        segment_names=description.get("segment_names", ()),
+        sites=[[Span(**span) for span in site] for site in description.get("sites", ())],
         unassigned=signals["unassigned"],
         views={name.removeprefix("view_"): signals[name] for name in signals if name.startswith("view_")},
         run={key: value for key, value in run.items() if key not in ("format_version", "result")},

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import emgsort
 from emgsort.cli import main
-from emgsort.pipeline import timeline, tracks
+from emgsort.pipeline import numbering, timeline
 from emgsort.simulate import Scenario, simulate
 from emgsort.stages import Channel, Recording
 
@@ -32,13 +32,14 @@ def assert_same_units(found, reference):
     assert comparison.unmatched == []
 
 
-@given(st.lists(st.integers(5000, 2_000_000), min_size=1, max_size=3))
-def test_every_sample_belongs_to_one_piece(lengths):
+@given(st.lists(st.integers(5000, 2_000_000), min_size=1, max_size=3), *[st.lists(st.floats(0.01, 0.99))] * 2)
+def test_every_sample_belongs_to_one_piece(lengths, cuts, later_cuts):
     segments = [[Channel(name="a", rate_hz=RATE_HZ, n_samples=n, fetch=None)] for n in lengths]
     joined = timeline.Timeline(segments, None, None)
-    pieces = joined.pieces()
-    assert [0, *(piece.to_s for piece in pieces)] == [*(piece.from_s for piece in pieces), joined.n_samples / RATE_HZ]
-    assert all(piece.stop - piece.first <= 32 * RATE_HZ for piece in pieces)
+    bouts = joined.bouts(joined.duration_s * np.array(cuts), joined.duration_s * np.array(later_cuts))
+    pieces = [piece for bout in bouts for piece in bout]
+    assert [0, *(piece.to_s for piece in pieces)] == [*(piece.from_s for piece in pieces), joined.duration_s]
+    assert all(piece.stop - piece.first <= 37 * RATE_HZ for piece in pieces)
 
 
 @pytest.mark.usefixtures("short_pieces")
@@ -89,7 +90,7 @@ def test_pieces_side_by_side_give_one_result_on_any_threads_and_tell_their_progr
 
 @pytest.mark.usefixtures("short_pieces")
 def test_the_weakest_doubtful_fragments_are_let_go_with_a_warning_and_their_potentials_stay_in_sight(monkeypatch):
-    monkeypatch.setattr(tracks, "MAX_FRAGMENTS", 1)
+    monkeypatch.setattr(numbering, "MAX_FRAGMENTS", 1)
     simulation = clear(duration_s=25, channels=1, units=2)
     traces, times_s = simulation.traces.copy(), 5 * np.arange(5)[:, None] + 1.5 + 0.2 * np.arange(10)
     for number, starts in enumerate(np.round(times_s * RATE_HZ).astype(int)):  # Five stimuli, each for a while.

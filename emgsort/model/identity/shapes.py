@@ -5,10 +5,12 @@
 The mismatch is |a - b|^2 / (|a|^2 + |b|^2) at the best delay, less the part that the waveforms' noise explains.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from emgsort.data.result import Waveform
 from emgsort.numerics.noise import MAD_TO_SD
@@ -56,30 +58,56 @@ def likeness(first: Shape, second: Shape) -> Likeness:
     return Likeness(_odds(mismatch, ALIKE * (first.nearest * second.nearest) ** 0.25), delay)
 
 
+class Difference(NamedTuple):
+    """How two waveforms differ in form, once they are of one size, and how they differ in size."""
+
+    mismatch: float
+    log_gain: float  # Of the second over the first.
+    delay: float
+    noise: float  # The mismatch that noise alone gives.
+
+
+def difference(first: Shape, second: Shape) -> Difference:
+    sizes = [float(np.linalg.norm(shape.values)) + 1e-100 for shape in (first, second)]
+    scaled = [
+        Shape(np.divide(one.values, size, dtype=float), one.noise / size**2)
+        for one, size in zip((first, second), sizes, strict=True)
+    ]
+    delay, mismatch = _mismatch(*scaled)
+    return Difference(mismatch, float(np.log(sizes[1] / sizes[0])), delay, (scaled[0].noise + scaled[1].noise) / 2)
+
+
+def odds_across_move(mismatch: ArrayLike, log_gain: ArrayLike, tolerance: float = STRANGER) -> np.ndarray:
+    # No move leaves a shape quite the same, so a perfect match tells no more than a close one.
+    return SHARPNESS * np.log(tolerance / np.add(mismatch, ALIKE**2)) - np.square(np.divide(log_gain, GAIN_SD)) / 2
+
+
 def likeness_across_move(first: Shape, second: Shape) -> Likeness:
     """Compare two waveforms between which the electrode moved."""
-    sizes = [float(np.linalg.norm(shape.values)) + 1e-20 for shape in (first, second)]
-    scaled = [Shape(one.values / size, one.noise / size**2) for one, size in zip((first, second), sizes, strict=True)]
-    delay, mismatch = _mismatch(*scaled)
-    gain_cost = (np.log(sizes[1] / sizes[0]) / GAIN_SD) ** 2 / 2
-    # No move leaves a shape quite the same, so a perfect match tells no more than a close one.
-    return Likeness(_odds(mismatch + ALIKE**2, STRANGER) - gain_cost, delay)
+    differs = difference(first, second)
+    return Likeness(float(odds_across_move(differs.mismatch, differs.log_gain)), differs.delay)
 
 
 def _mismatch(first: Shape, second: Shape) -> tuple[float, float]:
-    delay, mismatch = align(first.values, second.values)
+    delay, mismatch = _aligned(first.values, second.values)
     noise = (first.noise + second.noise) / float(np.sum(first.values**2) + np.sum(second.values**2) + 1e-300)
     # Noise explains some of a mismatch, but it may also hide one of its own size.
     return delay, max(mismatch - noise, noise)
+
+
+def _aligned(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
+    """Unfiltered MUAPs come at any gain, and their squares must fit into single precision."""
+    scale = 2.0 ** -math.frexp(max(first.max(), second.max(), -first.min(), -second.min()))[1]
+    return align(first * scale, second * scale)
 
 
 def _odds(mismatch: float, tolerance: float) -> float:
     return SHARPNESS * float(np.log(max(tolerance, LEAST_MISMATCH**2) / max(mismatch, LEAST_MISMATCH**2)))
 
 
-def grid_for(muaps: Sequence[Waveform], time_scale: float) -> float:
-    """Return the rate at which some unfiltered MUAPs are compared."""
-    return min([GRID_HZ / time_scale, *(muap.rate_hz for muap in muaps)])
+def grid_for(rates_hz: Sequence[float], time_scale: float) -> float:
+    """Return the rate at which unfiltered MUAPs of some rates are compared."""
+    return min([GRID_HZ / time_scale, *rates_hz])
 
 
 def muap_shapes(muaps: Sequence[Waveform], real: Sequence[bool], time_scale: float, grid_hz: float) -> list[Shape]:
@@ -91,7 +119,7 @@ def muap_shapes(muaps: Sequence[Waveform], real: Sequence[bool], time_scale: flo
 
 def _nearest(shape: Shape, neighbours: Sequence[Shape]) -> float:
     """A neighbour as close as a stranger may have gone unseen."""
-    return min([STRANGER, *(align(shape.values, other.values)[1] for other in neighbours if other is not shape)])
+    return min([STRANGER, *(_aligned(shape.values, other.values)[1] for other in neighbours if other is not shape)])
 
 
 def _in_band(muap: Waveform, time_scale: float, grid_hz: float) -> Shape:

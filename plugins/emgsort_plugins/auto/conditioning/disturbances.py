@@ -59,7 +59,7 @@ def _held(signal: Signal) -> np.ndarray:
     unlikely = (stop - first) * np.log(np.maximum(usual / least, 1)) > -np.log(CHANCE)
     for start, end in zip(first[unlikely], stop[unlikely], strict=True):
         held[start - 1 : end] = True
-    return held & ~_tips(traces, held)
+    return held & ~_tips(traces * signal.valid[:, None], held)
 
 
 def _tips(traces: np.ndarray, held: np.ndarray) -> np.ndarray:

@@ -21,6 +21,8 @@ class Saturation:
 
     def apply(self, signal: Signal) -> Signal:
         traces = by_channel(signal.traces)
-        clipped = lasting(np.any([at_the_rail(trace) for trace in traces], axis=0), self.clipped_ms, signal.rate_hz)
+        # The MUAPs of known units travel in samples that are not valid, and may reach beyond the rails.
+        railed = np.any([at_the_rail(trace * signal.valid) for trace in traces], axis=0)
+        clipped = lasting(railed, self.clipped_ms, signal.rate_hz)
         still = lasting(np.all([standing_still(trace) for trace in traces], axis=0), self.still_ms, signal.rate_hz)
         return replace(signal, valid=signal.valid & ~clipped & ~still)

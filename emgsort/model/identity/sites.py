@@ -1,0 +1,153 @@
+"""What the MUAPs before and after a break tell, all together, of whether the electrode stayed.
+
+    odds of staying = sum over units of log(1 - p + p exp(odds of its partner) / candidates) - cost of gain and width
+
+A unit returns with the chance p, as any one of the candidates. All units share one change of gain and of width.
+If the electrode stayed, how closely most units return tells how close any pair must be.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from emgsort.model.identity import assign
+from emgsort.model.identity.shapes import ALIKE, SHARPNESS, STRANGER, Shape, difference, odds_across_move
+from emgsort.numerics.waveforms import cut
+
+RETURNS = 0.7  # The chance that a unit is found on the other side too...
+OUT_OF_RANGE = 0.3  # ...and for one that is smaller or larger than all there, so perhaps hidden, or not recruited.
+COMMON_GAIN_SD = 0.25  # Of the log of the gain, as the electrode settles...
+NEW_GAIN_SD = 1.5  # ...and where the amplifier was set anew...
+NEW_GAIN = 0.03  # ...which is this much less likely to give any one value.
+WIDTH_STEP = 0.05  # Of the log of the width, which grows in all MUAPs as a muscle tires.
+WIDTH_SCALE = 0.04  # So much of it costs 1 in odds.
+OWN_MOVE = -1.5  # The odds that one MUAP changes as across a move, when the others do not.
+CLOSE = ALIKE**2  # The mismatch with which a unit returns, unless the others tell otherwise.
+SPREAD = 8.0  # The tolerance for a pair, over the mismatch with which most return.
+AS_LIKELY = 0.6  # At this share of the strangers' usual mismatch, a stranger and a unit that returns are as common.
+FEW_PAIRS = 9
+
+
+class Link(NamedTuple):
+    before: int
+    after: int
+    delay: float  # Samples by which the later shape must be delayed to lie on the earlier.
+    doubt: float  # The chance that these are two units.
+
+
+class Reunion(NamedTuple):
+    odds: float  # That the electrode stayed.
+    gain: float
+    links: list[Link]
+
+
+class _Fit(NamedTuple):
+    odds: float
+    log_gain: float
+    log_width: float
+    pairs: list[tuple[int, int]]  # That speak for it.
+
+
+def reunion(
+    before: Sequence[Shape], after: Sequence[Shape], real_before: Sequence[bool], real_after: Sequence[bool]
+) -> Reunion:
+    """Compare the units on two sides of a break. The real ones tell of the electrode, if there are any."""
+    if not (before and after):
+        return Reunion(0.0, 1.0, [])
+    rows, columns = (np.flatnonzero(real) if any(real) else np.arange(len(real)) for real in (real_before, real_after))
+    fit = _best_fit([before[i] for i in rows.tolist()], [after[j] for j in columns.tolist()])
+    if fit.odds < 0:
+        return Reunion(fit.odds, 1.0, [])
+    mismatches, log_gains, delays, noises = _differences(before, after, fit.log_width)
+    log_gains = log_gains - fit.log_gain
+    whole = mismatches + np.square(log_gains) / 2 + CLOSE / 10
+    usual = float(np.median([CLOSE, CLOSE, *(whole[rows[i], columns[j]] for i, j in fit.pairs)]))
+    like_the_others = SHARPNESS * np.log(np.minimum(SPREAD * max(usual, CLOSE) + 2 * noises, STRANGER) / whole)
+    odds = np.maximum(like_the_others, odds_across_move(mismatches, log_gains) + OWN_MOVE)
+    links = [
+        Link(i, j, float(delays[i, j]), float(1 - expit(fit.odds) * expit(margin)))
+        for (i, j), margin in _margins(odds, np.outer(real_before, real_after))
+    ]
+    return Reunion(fit.odds, float(np.exp(fit.log_gain)), links)
+
+
+def _differences(before: Sequence[Shape], after: Sequence[Shape], log_width: float) -> np.ndarray:
+    """Return each field of `Difference` as a matrix, once the earlier shapes are widened."""
+    places = np.arange(len(before[0].values)) - len(before[0].values) // 2
+    places = places / np.exp(log_width) - places[0]
+    widened = [shape._replace(values=cut(shape.values, places, 1)[:, 0]) for shape in before]
+    return np.array([[difference(first, second) for second in after] for first in widened]).transpose(2, 0, 1)
+
+
+def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
+    """Widen or narrow all the earlier shapes, for as long as that helps."""
+
+    def at(log_width: float) -> _Fit:
+        mismatches, log_gains, _, _ = _differences(before, after, log_width)
+        odds, log_gain, pairs = _staying(mismatches, log_gains)
+        return _Fit(odds - abs(log_width) / WIDTH_SCALE, log_gain, log_width, pairs)
+
+    best = at(0.0)
+    for step in (WIDTH_STEP, -WIDTH_STEP):
+        while best.log_width * step >= 0 and (further := at(best.log_width + step)).odds > best.odds:
+            best = further
+    return best
+
+
+def _staying(mismatches: np.ndarray, log_gains: np.ndarray) -> tuple[float, float, list[tuple[int, int]]]:
+    """Return the odds that the electrode stayed, the log of the common gain, and the pairs that speak for it."""
+    # Most pairs are of two units, and show how alike strangers are in this kind of signal.
+    stranger = min(float(np.median(mismatches)), STRANGER) if mismatches.size >= FEW_PAIRS else STRANGER
+
+    def at(log_gain: float) -> np.ndarray:
+        return odds_across_move(mismatches, log_gains - log_gain, AS_LIKELY * stranger)
+
+    def rough(log_gain: float) -> float:
+        return np.logaddexp(0, at(log_gain).max(axis=1) - np.log(mismatches.shape[1])).sum() + _gain_odds(log_gain)
+
+    nearest = np.take_along_axis(log_gains, mismatches.argmin(axis=1)[:, None], axis=1)
+    log_gain = max([0.0, *nearest.ravel()], key=rough)
+    pairs = assign(at(log_gain) - np.log(max(mismatches.shape)))
+    if len(pairs) > 2:
+        log_gain = float(np.median([log_gains[pair] for pair in pairs]))
+    odds = at(log_gain)
+    ratios = np.zeros(odds.shape)
+    for pair in assign(np.logaddexp(0, odds)):
+        ratios[pair] = np.exp(odds[pair])
+    # Either side may hold only some of the other's units, as a weaker contraction does.
+    sides = (_returning(ratios, log_gains - log_gain), _returning(ratios.T, log_gain - log_gains.T))
+    return max(sides) + _gain_odds(log_gain), log_gain, pairs
+
+
+def _returning(ratios: np.ndarray, log_gains: np.ndarray) -> float:
+    """Return the odds that the rows' units are among the columns'."""
+    in_range = (log_gains.min(axis=1) < COMMON_GAIN_SD) & (log_gains.max(axis=1) > -COMMON_GAIN_SD)
+    chances = np.where(in_range, RETURNS, OUT_OF_RANGE)
+    return float(np.log(1 - chances + chances * ratios.mean(axis=1)).sum())
+
+
+def _gain_odds(log_gain: float) -> float:
+    settled = -((log_gain / COMMON_GAIN_SD) ** 2) / 2
+    set_anew = np.log(NEW_GAIN) - (log_gain / NEW_GAIN_SD) ** 2 / 2
+    return max(settled, float(set_anew))
+
+
+def _margins(odds: np.ndarray, is_real: np.ndarray) -> list[tuple[tuple[int, int], float]]:
+    """Return the best pairs, each with the odds by which the best assignment without it is worse.
+
+    A scrap of a unit may look more like it than its own train did, so real units have the first choice.
+    """
+    found: list[tuple[tuple[int, int], float]] = []
+    free = np.ones(odds.shape, bool)
+    for allowed in (is_real, ~is_real):
+        some = np.where(allowed & free, odds, 0)
+        pairs = assign(some)
+        total = sum(some[pair] for pair in pairs)
+        for i, j in pairs:
+            others = some.copy()
+            others[i, j] = 0
+            found.append(((i, j), float(total - sum(others[pair] for pair in assign(others)))))
+            free[i] = free[:, j] = False
+    return found

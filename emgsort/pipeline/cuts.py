@@ -1,0 +1,129 @@
+"""Where to cut a recording, so that what lies between two cuts comes from one place of the electrode.
+
+It may have moved wherever the signal breaks off: between segments, and at a rest. It may also move with no such sign,
+which shows only once there are trains: those before are not those after.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from emgsort.data.signal import runs
+from emgsort.numerics.noise import MAD_TO_SD, peaks_of
+from emgsort.pipeline.timeline import MIN_DURATION_S, PIECE_VALUES, SAMPLE_ROWS, Timeline
+
+FRAME_S = 0.1
+SLOPE_HZ = 10_000  # Slopes are taken at about this rate.
+SPIKE_SD = 8.0  # Noise does not reach this, though the floor of one frame is only roughly known.
+MIN_REST_S = 1.0  # Longer than the pause between two strides.
+QUIETER = 0.5  # A rest's peaks are under this share of those beside it. A full contraction has no spikes either.
+MIN_BOUT_S = 2.0  # Briefer bouts are decomposed together with those around them, as each shows too few discharges.
+PAD_S = 0.15  # Of a break, left to the bout on each side.
+
+SIDE_S = 1.5  # The trains are compared over this long on each side of a moment.
+LONGEST_GAP_S = 0.1  # Any longer time in which no unit fires counts as this.
+STEP_S = 0.25
+MIN_DISCHARGES = 8  # On each side.
+GOING_ON = 0.45  # Where a smaller share of the firing goes on, the electrode may have left.
+
+
+class Survey(NamedTuple):
+    """One quick look at all of a recording."""
+
+    rows: np.ndarray  # Samples from all over it.
+    peaks: np.ndarray  # The steepest slope of each frame and channel. It is zero where samples are missing.
+    floors: np.ndarray  # The SD of the noise's slopes there.
+
+
+def survey(timeline: Timeline) -> Survey:
+    width = len(timeline.channels[0])
+    frame = round(FRAME_S * timeline.rate_hz)
+    block = frame * max(PIECE_VALUES // 8 // (frame * width), 1)
+    row_step = timeline.n_samples // SAMPLE_ROWS + 1
+    slope_step = max(int(timeline.rate_hz // SLOPE_HZ), 1)
+    parts = []
+    for first in range(0, timeline.n_samples, block):
+        traces = timeline.read(first, min(first + block, timeline.n_samples), range(width))
+        frames = traces[: len(traces) // frame * frame].T.reshape(width, -1, frame)
+        with np.errstate(invalid="ignore"):
+            slopes = np.abs(np.diff(frames[:, :, ::slope_step]))
+        some = np.sort(slopes[:, :, ::8])
+        # In a coarsely quantised signal, the median slope can be nothing.
+        least = np.min(slopes, axis=(1, 2), where=slopes > 0, initial=np.inf)
+        floors = MAD_TO_SD * np.maximum(some[:, :, some.shape[2] // 2].T, least / 2)
+        rows = traces[-first % row_step :: row_step].copy()
+        parts.append((rows, slopes.max(axis=2).T, floors))
+    rows, peaks, floors = map(np.concatenate, zip(*parts, strict=True))
+    return Survey(rows, np.nan_to_num(peaks, posinf=0), floors)
+
+
+def cuts_at_breaks(timeline: Timeline, seen: Survey, columns: Sequence[int]) -> list[float]:
+    """Return the times in the joined signal at which its bouts begin and end."""
+    frame_s = round(FRAME_S * timeline.rate_hz) / timeline.rate_hz
+    rests_s = frame_s * _rests(seen.peaks[:, columns], seen.floors[:, columns])
+    breaks_s: list[list[float]] = []
+    for start_s, stop_s in sorted([*rests_s.tolist(), *timeline.gaps_s().tolist()]):
+        if breaks_s and start_s <= breaks_s[-1][1] + frame_s:
+            breaks_s[-1][1] = max(breaks_s[-1][1], stop_s)
+        else:
+            breaks_s.append([start_s, stop_s])
+    edges_s = np.array([0, *np.ravel(breaks_s), timeline.duration_s]).reshape(-1, 2)
+    bouts_s = edges_s[np.diff(edges_s)[:, 0] >= MIN_BOUT_S]
+    if len(bouts_s) < 2 and len(timeline.bouts()[0]) == 1 and len(timeline.spans) == 1:
+        return []
+    between_s = np.array([0, *bouts_s.ravel(), timeline.duration_s]).reshape(-1, 2)
+    cuts_s = [cut_s for start_s, stop_s in between_s for cut_s in _around(start_s, stop_s)]
+    return [float(cut_s) for cut_s in cuts_s if MIN_DURATION_S < cut_s < timeline.duration_s - MIN_DURATION_S]
+
+
+def _rests(peaks: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """Return the first frame of each rest, and the one past its last."""
+    is_spiky = peaks > SPIKE_SD * floors
+    levels = peaks.max(axis=1, initial=0)
+    beside = round(MIN_BOUT_S / FRAME_S)
+    rests = []
+    for first, stop in runs(~is_spiky.any(axis=1)):
+        if stop - first >= MIN_REST_S / FRAME_S:
+            sides = [
+                side for side in (levels[max(first - beside, 0) : first], levels[stop : stop + beside]) if side.size
+            ]
+            if sides and np.median(levels[first:stop]) < QUIETER * max(np.quantile(side, 0.8) for side in sides):
+                rests.append((first, stop))
+    return np.array(rests).reshape(-1, 2)
+
+
+def _around(start_s: float, stop_s: float) -> list[float]:
+    """Return the cuts for a break. One that is long enough is decomposed too, for whatever it may hold."""
+    if stop_s - start_s < 2 * PAD_S + MIN_DURATION_S:
+        return [(start_s + stop_s) / 2]
+    return [start_s + PAD_S, stop_s - PAD_S]
+
+
+def cuts_at_turnovers(trains_s: Sequence[np.ndarray], start_s: float, stop_s: float) -> list[float]:
+    """Return the times within a bout at which most trains end, and others begin."""
+    if len(trains_s) < 2:
+        return []
+    times_s = np.concatenate(trains_s)
+    order = np.argsort(times_s)
+    times_s = times_s[order]
+    owners = np.repeat(np.arange(len(trains_s)), [train_s.size for train_s in trains_s])[order]
+    busy_s = np.cumsum(np.minimum(np.diff(times_s, prepend=times_s[0]), LONGEST_GAP_S))
+    windows = busy_s.searchsorted(np.arange(0, busy_s[-1], STEP_S)[:, None] + [-SIDE_S, 0, SIDE_S])
+    shares = np.ones(len(windows))
+    for k, (first, middle, stop) in enumerate(windows):
+        if (fewer := min(middle - first, stop - middle)) >= MIN_DISCHARGES:
+            before = np.bincount(owners[first:middle], minlength=len(trains_s))
+            after = np.bincount(owners[middle:stop], minlength=len(trains_s))
+            shares[k] = np.minimum(before, after).sum() / fewer
+    cuts_s = []
+    for first, middle, stop in windows[peaks_of(GOING_ON - shares, round(SIDE_S / STEP_S))]:
+        last = first + _last_of_the_old(owners[first:stop], middle - first)
+        cuts_s += _around(times_s[last], times_s[last + 1])
+    return [cut_s for cut_s in cuts_s if start_s + MIN_DURATION_S < cut_s < stop_s - MIN_DURATION_S]
+
+
+def _last_of_the_old(owners: np.ndarray, middle: int) -> int:
+    """Return the discharge after which a cut leaves the fewest on the wrong side for their train."""
+    leanings = np.bincount(owners, np.where(np.arange(owners.size) < middle, 1, -1)) / np.bincount(owners).clip(min=1)
+    return int(np.argmax(np.cumsum(leanings[owners])[:-1]))

@@ -1,0 +1,152 @@
+"""Decompose the pieces of a recording apart, and link them afterwards.
+
+1. Each bout's middle piece is decomposed afresh, and teaches its units to others, which teach theirs in turn.
+2. Where the trains show that the electrode left, the bout is cut, and the pieces there are decomposed again.
+3. A piece that lacks units which other bouts have at its site is decomposed again, with those.
+
+What a piece starts from never depends on the workers, and so neither does the result.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from emgsort.data.quality import SIZE_SD
+from emgsort.data.result import MotorUnit
+from emgsort.pipeline.cuts import cuts_at_turnovers
+from emgsort.pipeline.dispatch import Dispatcher, Task
+from emgsort.pipeline.findings import Findings
+from emgsort.pipeline.linking import Linker, Site
+from emgsort.pipeline.pieces import NO_SIGNAL, Lesson
+from emgsort.pipeline.timeline import Piece
+from emgsort.pipeline.tracks import Track
+
+CUTTINGS = 3  # A site may show only once its louder neighbours are cut off.
+WITNESS_SD = 10.0  # A smaller train may run on through any move, on what the background gives it.
+
+
+class Experiment:
+    """`known` holds the units of each site of an earlier result."""
+
+    def __init__(self, dispatcher: Dispatcher, cuts_s: Sequence[float], known: Sequence[Sequence[MotorUnit]]) -> None:
+        self._dispatcher = dispatcher
+        self._shelf = dispatcher.shelf
+        self._timeline = dispatcher.timeline
+        self._cuts_s = cuts_s
+        self._turnovers_s: list[float] = []
+        self._known = known
+        self._bouts = self._timeline.bouts(cuts_s)
+        self._begin_linking()
+
+    def run(self) -> None:
+        """Leave the units in `linker`, and all else that was found in `findings`."""
+        if not self._dispatcher.setup.plan.method.side_by_side:
+            self._in_turn()
+            return
+        self._apart()
+        for _ in range(CUTTINGS):
+            if not (cuts_s := [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]):
+                break
+            self._turnovers_s += cuts_s
+            self._bouts = self._timeline.bouts(self._cuts_s, self._turnovers_s)
+            self._apart()
+        if tasks := {piece: task for site in self.linker.sites for piece, task in self._second_looks(site)}:
+            self._dispatcher.run(tasks)
+            self._link_all()
+
+    def _in_turn(self) -> None:
+        """Start each piece from all units so far. An operator is then asked about each moment once, and in order."""
+
+        def lesson(before: Piece | None) -> Lesson:
+            if before is not None:
+                self._link(before)
+            return Lesson([track.muap for track in self.linker.sought()], is_continued=before is not None)
+
+        pieces = [piece for bout in self._bouts for piece in bout]
+        befores = [None, *pieces[:-1]]
+        self._dispatcher.run(
+            {p: Task(partial(lesson, before), before) for p, before in zip(pieces, befores, strict=True)}
+        )
+        self._link(pieces[-1])
+
+    def _apart(self) -> None:
+        lineage = [pair for bout in self._bouts for pair in _lineage(bout, None)]
+        self._dispatcher.run(
+            {
+                piece: Task(partial(self._taught_by, teacher), teacher)
+                for piece, teacher in lineage
+                if piece not in self._shelf
+            }
+        )
+        self._link_all()
+
+    def _taught_by(self, teacher: Piece | None) -> Lesson:
+        muaps = [] if teacher is None else [sighting.muap for sighting in self._shelf[teacher].sightings]
+        return Lesson(muaps, is_continued=True) if muaps else Lesson([u.muap for units in self._known for u in units])
+
+    def _begin_linking(self) -> None:
+        self.linker = Linker(self._dispatcher.setup.plan.method.time_scale, self._timeline.rate_hz, self._known)
+        self.findings = Findings(self._timeline)
+        self.empty_because = ""
+
+    def _link_all(self) -> None:
+        self._begin_linking()
+        for bout in self._bouts:
+            for piece in bout:
+                self._link(piece)
+
+    def _link(self, piece: Piece) -> None:
+        found = self._shelf[piece]
+        self.linker.extend(found, is_turnover=any(abs(piece.from_s - at_s) < 0.001 for at_s in self._turnovers_s))
+        self.findings.add(found.observations)
+        if found.empty_because and not (self.empty_because and found.empty_because == NO_SIGNAL):
+            self.empty_because = found.empty_because
+
+    def _turnovers(self, bout: Sequence[Piece]) -> list[float]:
+        trains_s = []
+        for track in dict.fromkeys(track for piece in bout for track in self.linker.owners.get(piece, ())):
+            parts = [track.parts[piece] for piece in bout if piece in track.parts]
+            clear_s = [part.times_s for part in parts if part.quality.get(SIZE_SD, np.inf) > WITNESS_SD]
+            if clear_s:
+                times_s = np.concatenate(clear_s)
+                trains_s += np.split(times_s, times_s.searchsorted(sorted(track.leaps_s)))
+        return cuts_at_turnovers(trains_s, bout[0].from_s, bout[-1].to_s)
+
+    def _second_looks(self, site: Site) -> Iterator[tuple[Piece, Task]]:
+        """Yield the pieces that lack, or doubt, a unit which is accepted at their site, and in another bout."""
+        bouts = [some for bout in self._bouts if (some := [piece for piece in bout if piece in site.gains])]
+        accepted = [track for track in site.tracks if len(bouts) > 1 and track.parts and track.trusted]
+        for bout in bouts:
+            taught = [track for track in accepted if _is_accepted_outside(track, bout)]
+            for piece in bout:
+                lacking = [track for track in taught if piece not in track.parts or not track.parts[piece].accepted]
+                # In a piece with nothing but noise, any template would find something.
+                has_units = any(track.trusted for track in self.linker.owners[piece])
+                if lacking and has_units:
+                    yield piece, Task(partial(self._with_lacking, piece, lacking, site.gains[piece]))
+
+    def _with_lacking(self, piece: Piece, lacking: Sequence[Track], gain: float) -> Lesson:
+        own = zip(self._shelf[piece].sightings, self.linker.owners[piece], strict=True)
+        muaps = [sighting.muap for sighting, track in own if track not in lacking]
+        return Lesson([*muaps, *(track.mean_muap(gain) for track in lacking)])
+
+
+def _lineage(pieces: Sequence[Piece], teacher: Piece | None) -> list[tuple[Piece, Piece | None]]:
+    """Pair each piece with its teacher. The middle one teaches the middles of both halves, and so on.
+
+    So most pieces learn from one close by, and yet few must wait for each other. Teachers come first.
+    """
+    pairs = []
+    halves = [(pieces, teacher)]
+    for some, teacher in halves:
+        middle = len(some) // 2
+        pairs.append((some[middle], teacher))
+        halves += [(half, some[middle]) for half in (some[:middle], some[middle + 1 :]) if half]
+    return pairs
+
+
+def _is_accepted_outside(track: Track, bout: Sequence[Piece]) -> bool:
+    return any(
+        part.accepted for piece, part in track.parts.items() if not bout[0].first <= piece.first <= bout[-1].first
+    )

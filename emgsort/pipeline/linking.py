@@ -1,0 +1,165 @@
+"""Link the units of each piece to those before, and tell where the electrode went to a new site."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from emgsort.data.result import MotorUnit
+from emgsort.model.identity import assign
+from emgsort.model.identity.shapes import Shape, grid_for, likeness, muap_shapes
+from emgsort.model.identity.sites import Reunion, reunion
+from emgsort.model.identity.trains import SAME_POTENTIAL_S, Lock, same_discharges
+from emgsort.pipeline.pieces import Found, Sighting
+from emgsort.pipeline.timeline import MARGIN_S, Piece
+from emgsort.pipeline.tracks import Doubt, Look, Track
+
+MOVED = -1.5  # Below these odds of staying, a new site begins. One unit that is missed is not enough.
+SURE = 6.0  # From these odds by their shared discharges, two units are one whatever their shapes.
+MAX_SILENT = 100  # Accepted units that may return though the last pieces lacked them: the latest ones.
+RECENT = 2  # A unit that was never accepted may return within so many pieces.
+
+
+class _Link(NamedTuple):
+    track: Track
+    shift_s: float  # Of the unit's times, onto the track's.
+    doubt: float = 0.0
+
+
+@dataclass(eq=False)
+class Site:
+    """The units at one place of the electrode."""
+
+    tracks: list[Track] = field(default_factory=list)
+    gains: dict[Piece, float] = field(default_factory=dict)  # Of each piece with units.
+    gain: float = 1.0  # Of the last.
+
+
+class Linker:
+    """Takes the pieces in their order. `known` holds the units of each site of an earlier result."""
+
+    def __init__(self, time_scale: float, rate_hz: float, known: Sequence[Sequence[MotorUnit]]) -> None:
+        self._time_scale = time_scale
+        self._grid_hz = grid_for([rate_hz], time_scale)
+        self._count = 0
+        self._unseen = [Site(self._known_tracks(units)) for units in known]
+        self.sites: list[Site] = []
+        self.owners: dict[Piece, list[Track]] = {}  # The track of each of a piece's sightings.
+
+    def _known_tracks(self, units: Sequence[MotorUnit]) -> list[Track]:
+        muaps = [unit.muap for unit in units]
+        shapes = muap_shapes(muaps, [unit.accepted for unit in units], self._time_scale, self._grid_hz)
+        return [
+            Track(unit.muap, Look(shape, 0.0), Look(shape, 0.0), id=unit.id, trusted=unit.accepted)
+            for unit, shape in zip(units, shapes, strict=True)
+        ]
+
+    def sought(self) -> list[Track]:
+        """Return the units that the next piece may hold."""
+        return [track for site in self.sites[-1:] or self._unseen for track in self._candidates(site)]
+
+    def _candidates(self, site: Site) -> list[Track]:
+        current = [track for track in site.tracks if track.seen > self._count - RECENT or track.id is not None]
+        silent = [track for track in site.tracks if track.trusted and track not in current]
+        return current + sorted(silent, key=lambda track: -track.seen)[:MAX_SILENT]
+
+    def extend(self, found: Found, *, is_turnover: bool) -> None:
+        """Add a piece's units, each to the track that it continues, or to a new one.
+
+        Where most trains ended just before it, it is as likely as not that the electrode moved.
+        """
+        if not found.sightings:
+            return
+        links = self._across_seam(found) if self.sites else None
+        is_break = links is None
+        if links is None:
+            links = self._across_break(found.sightings, 0.0 if is_turnover else MOVED)
+        site = self.sites[-1]
+        site.gains[found.piece] = site.gain
+        self._count += 1
+        self.owners[found.piece] = []
+        for k, sighting in enumerate(found.sightings):
+            look = Look(_scaled(sighting.shape, 1 / site.gain), links[k].shift_s if k in links else 0.0)
+            track = links[k].track if k in links else Track(sighting.muap, look, look)
+            if k not in links:
+                site.tracks.append(track)
+            elif links[k].doubt and track.parts:
+                track.doubts.append(Doubt(float(sighting.unit.times_s[0]), links[k].doubt))
+            track.add(found, sighting, look, site.gain, self._count)
+            if is_break:
+                track.onset = track.latest
+            self.owners[found.piece].append(track)
+
+    def _across_seam(self, found: Found) -> dict[int, _Link] | None:
+        """Link units, by their index, through the discharges that two pieces share. None if they share none.
+
+        Those soon outweigh any drift. Shapes decide among the rest.
+        """
+        site = self.sites[-1]
+        tracks = self._candidates(site)
+        piece = found.piece
+        early = [one.unit.times_s[one.unit.times_s < piece.from_s + MARGIN_S] for one in found.sightings]
+        late = [track.overlap_s[track.overlap_s >= piece.start_s] for track in tracks]
+        locks = [[self._lock(early_s, late_s) for late_s in late] for early_s in early]
+        odds = np.array([[one.odds for one in row] for row in locks]).reshape(len(early), len(late))
+        sure = assign(odds - SURE)
+        if not sure:
+            return None
+        links = {k: _Link(tracks[j], locks[k][j].lag_s) for k, j in sure}
+        is_open = np.ones(odds.shape, bool)
+        for k, j in sure:
+            is_open[k] = is_open[:, j] = False
+        shifts_s = np.zeros(odds.shape)
+        for k, j in np.argwhere(is_open):
+            by_shape = likeness(_scaled(tracks[j].latest.shape, site.gain), found.sightings[k].shape)
+            odds[k, j] += by_shape.odds
+            shifts_s[k, j] = locks[k][j].lag_s if locks[k][j].holds else self._shift_s(tracks[j].latest, by_shape.delay)
+        return links | {k: _Link(tracks[j], float(shifts_s[k, j])) for k, j in assign(np.where(is_open, odds, 0))}
+
+    def _lock(self, early_s: np.ndarray, late_s: np.ndarray) -> Lock:
+        if not (early_s.size and late_s.size):
+            return Lock(0.0, 0.0, 0.0)
+        return same_discharges(early_s, late_s, 2 * SAME_POTENTIAL_S * self._time_scale)
+
+    def _across_break(self, sightings: Sequence[Sighting], least_odds: float) -> dict[int, _Link]:
+        """Link units by their shapes, to those of the site that they are from. That site is then the last."""
+        for sites in (self.sites[-1:], self._unseen):
+            compared = [(site, *self._compared(site, sightings)) for site in sites]
+            if compared:
+                site, best, links = max(compared, key=lambda one: one[1].odds)
+                if best.odds > least_odds or not _may_differ(site, sightings):
+                    site.gain *= best.gain
+                    if site in self._unseen:
+                        self._unseen.remove(site)
+                        self.sites.append(site)
+                    return links
+        self.sites.append(Site())
+        return {}
+
+    def _compared(self, site: Site, sightings: Sequence[Sighting]) -> tuple[Reunion, dict[int, _Link]]:
+        """After a rest, units may look as they last did, or as they did before they tired."""
+        tracks = self._candidates(site)
+        choices = [[track.latest for track in tracks]]
+        if any(track.onset is not track.latest for track in tracks):
+            choices.append([track.onset for track in tracks])
+        shapes = [sighting.shape for sighting in sightings]
+        verdicts = [track.trusted for track in tracks], [sighting.unit.accepted for sighting in sightings]
+        reunions = [reunion([_scaled(look.shape, site.gain) for look in looks], shapes, *verdicts) for looks in choices]
+        best, looks = max(zip(reunions, choices, strict=True), key=lambda pair: pair[0].odds)
+        return best, {
+            link.after: _Link(tracks[link.before], self._shift_s(looks[link.before], link.delay), link.doubt)
+            for link in best.links
+        }
+
+    def _shift_s(self, look: Look, delay: float) -> float:
+        return look.shift_s - delay / self._grid_hz
+
+
+def _may_differ(site: Site, sightings: Sequence[Sighting]) -> bool:
+    """Doubtful units alone, as noise gives them, make no site."""
+    return any(track.trusted for track in site.tracks) and any(one.unit.accepted for one in sightings)
+
+
+def _scaled(shape: Shape, gain: float) -> Shape:
+    return shape if gain == 1 else shape._replace(values=shape.values * gain, noise=shape.noise * gain**2)
