@@ -13,7 +13,7 @@ from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.errors import InputError
-from emgsort.model.muap import mean_muap, spread_rows
+from emgsort.model.muap import centre_of, mean_muap, spread_rows
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.waveforms import cut, paste
 
@@ -120,8 +120,9 @@ def on_channel(unit: MotorUnit, channel: int) -> MotorUnit:
 
 
 def example_rows(muap: Waveform) -> slice:
-    """Return the part of a MUAP's window that its examples cover: half of it, around the discharge."""
-    return slice(muap.anchor - muap.anchor // 2, muap.anchor + (len(muap.values) - muap.anchor + 1) // 2)
+    """Return the part of a MUAP's window that its examples cover: half of it, around the potential."""
+    centre = centre_of(muap)
+    return slice(centre - centre // 2, centre + (len(muap.values) - centre + 1) // 2)
 
 
 def examples(emg: Emg, units: Sequence[MotorUnit], unit: MotorUnit) -> np.ndarray:

@@ -14,7 +14,7 @@ from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.data.signal import runs
 from emgsort.errors import InputError
-from emgsort.model.muap import BEFORE_S, MOST_AVERAGED
+from emgsort.model.muap import BEFORE_S, MOST_AVERAGED, centre_of
 
 # A phase exceeds all three: a voltage, a share of the amplitude, and standard errors of the average.
 PHASE_UV = 10.0
@@ -99,7 +99,7 @@ def _figures(
     noise = scatter / np.sqrt(np.clip(unit.times_s.size, 1, MOST_AVERAGED))
     if level_uv is None:
         # The window of a result that was made for shorter MUAPs is shorter, and so is every time of the rule.
-        markers = by_slope_and_level(wave, muap.anchor / BEFORE_S / 1000, microvolt)
+        markers = by_slope_and_level(wave, centre_of(muap) / BEFORE_S / 1000, microvolt)
         level = np.nanmax([PHASE_UV * microvolt, PHASE_SHARE * np.ptp(wave), PHASE_ERRORS * noise])
         if (markers_ms := unit.markers_ms if markers_ms is None else markers_ms) is not None:
             markers = Markers(*marked_rows(muap, markers_ms), markers.satellites)

@@ -143,6 +143,7 @@ class Block:
 
     def _refitted(self, unit: Unit, residual: np.ndarray) -> Unit:
         enough = MIN_REFITTED if unit.template.any() else 1
+        unit, _ = self._stretch.at_its_peak(unit)
         return refit(unit, residual, self._signal.rate_hz) if unit.times_s.size >= enough else unit
 
     def _bound(self, unit: MotorUnit, fitted: Unit, residual: np.ndarray) -> float:

@@ -12,8 +12,9 @@ from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
 from emgsort.model.fit import Variation, learn_variation
+from emgsort.model.muap import centre_of, centred
 from emgsort.numerics.medians import median
-from emgsort.numerics.noise import noise_variance
+from emgsort.numerics.noise import envelope, noise_variance
 from emgsort.numerics.templates import refit, timed_as, trimmed
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, preprocess
@@ -42,6 +43,7 @@ class Stretch:
     templates: Mapping[int, Unit]
     variation: Variation  # In the order of `templates`.
     jerks_s: tuple[float, ...]
+    has_other_anchors: bool = False  # Whether the times mark points that another program chose.
 
     @property
     def rate_hz(self) -> float:
@@ -71,6 +73,14 @@ class Stretch:
     def unit(self, unit: MotorUnit, shape: Unit | None = None) -> Unit:
         """Return a unit with its discharges here, as the stages take it, and with its own template or `shape`."""
         return _placed(unit, shape or self.templates[unit.id], self.span, self.signal.time_scale, self.jerks_s)
+
+    def at_its_peak(self, unit: Unit) -> tuple[Unit, float]:
+        """Return a unit as fits need it, timed by its strongest part, and how much later that is."""
+        if not (self.has_other_anchors and unit.template.any()):
+            return unit, 0.0
+        shift = int(envelope(unit.template, self.signal.rate_hz).argmax()) - unit.anchor
+        lag_s = shift / self.signal.rate_hz
+        return replace(unit, anchor=unit.anchor + shift, times_s=unit.times_s + lag_s), lag_s
 
     def waveform(self, number: int) -> Waveform:
         template = self.templates[number]
@@ -113,17 +123,21 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     if not raw.valid.any():
         raise InputError(f"There is no signal from {block.start_s:g} to {block.stop_s:g} s. Choose another time.")
     signal, known = preprocess(
-        plan, raw, [replace(unit.muap, values=unit.muap.values * sound) for unit in result.units]
+        plan, raw, [replace(centred(unit.muap), values=unit.muap.values * sound) for unit in result.units]
     )
     segments, jerks_s = result.views.get("jerks", np.empty((0, 2))).T
     jerks_s = tuple(((jerks_s[segments == here.segment] - here.start_s) / signal.time_scale).tolist())
     placed = [_placed(*pair, here, signal.time_scale, jerks_s) for pair in zip(result.units, known, strict=True)]
-    signal, units = adapt(plan, signal, placed)
+    # Imported trains may mark a point far from the potential. Fits are made around the potential.
+    lags_s = [(centre_of(unit.muap) - unit.muap.anchor) / result.rate_hz / signal.time_scale for unit in result.units]
+    moved = [replace(unit, times_s=unit.times_s + lag_s) for unit, lag_s in zip(placed, lags_s, strict=True)]
+    signal, units = adapt(plan, signal, moved)
     residual = subtract(signal, units)
     noise = median(noise_variance(residual, signal.valid, signal.rate_hz)[::100])
-    fitted = [_fitted(*pair, residual, noise, signal.rate_hz) for pair in zip(units, placed, strict=True)]
+    fitted = [_fitted(*own, residual, noise, signal.rate_hz) for own in zip(units, placed, lags_s, strict=True)]
     templates = {unit.id: template for unit, template in zip(result.units, fitted, strict=True)}
-    return Stretch(plan, here.segment, here.start_s, signal, templates, learn_variation(signal, fitted), jerks_s)
+    variation = learn_variation(signal, fitted)
+    return Stretch(plan, here.segment, here.start_s, signal, templates, variation, jerks_s, any(lags_s))
 
 
 def _sound_channels(result: Decomposition, span: Span) -> np.ndarray:
@@ -140,10 +154,10 @@ def _placed(unit: MotorUnit, shape: Unit, span: Span, time_scale: float, jerks_s
     return replace(shape, jumps_s=jerks_s).with_discharges(times_s, unit.amplitudes[rows], unit.probabilities[rows])
 
 
-def _fitted(unit: Unit, placed: Unit, residual: np.ndarray, noise: float, rate_hz: float) -> Unit:
+def _fitted(unit: Unit, placed: Unit, lag_s: float, residual: np.ndarray, noise: float, rate_hz: float) -> Unit:
     """Fit a unit's template here. Filters and averages move its anchor, so it gets back the times that it had."""
     if not placed.times_s.size:
-        lone = unit.with_discharges(np.zeros(1))
+        lone = unit.with_discharges(np.full(1, lag_s))
         unit = timed_as(trimmed(lone, noise, rate_hz), 0.0, rate_hz) if unit.template.any() else unit
     elif placed.times_s.size < MIN_REFITTED:
         unit = timed_as(unit, placed.times_s[0], rate_hz)

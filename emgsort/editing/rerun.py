@@ -57,9 +57,10 @@ def _resolved(result: Decomposition, block: Span) -> list[np.ndarray]:
     rows = {unit.id: np.empty((0, 4)) for unit in result.units}
     sought = {unit.id: stretch.unit(unit) for unit in result.units if stretch.templates[unit.id].template.any()}
     if sought and len(activity.intervals):
-        units = resolver.resolve(stretch.signal, activity, list(sought.values()), context)
-        for number, unit in zip(sought, units, strict=True):
-            times_s = stretch.start_s + unit.times_s * time_scale(result)
+        units, lags_s = zip(*map(stretch.at_its_peak, sought.values()), strict=True)
+        resolved = resolver.resolve(stretch.signal, activity, list(units), context)
+        for number, unit, lag_s in zip(sought, resolved, lags_s, strict=True):
+            times_s = stretch.start_s + (unit.times_s - lag_s) * time_scale(result)
             segments = [block.segment] * unit.times_s.size
             rows[number] = np.column_stack([segments, times_s, unit.amplitudes, unit.probabilities])
     return list(rows.values())

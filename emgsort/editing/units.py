@@ -14,7 +14,7 @@ from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.identity.trains import SATELLITE_S, lock
-from emgsort.model.muap import empty_muap, spread_rows
+from emgsort.model.muap import centred, empty_muap, spread_rows
 from emgsort.numerics.modes import principal_components
 from emgsort.numerics.waveforms import align
 
@@ -29,7 +29,7 @@ def time_scale(result: Decomposition) -> float:
 def made(result: Decomposition, number: int, segment: int, time_s: float) -> Change:
     """Make a unit of what the others leave at one time."""
     empty = empty_muap(len(result.channel_names), result.rate_hz, time_scale(result))
-    empty = result.units[0].muap if result.units else empty
+    empty = centred(result.units[0].muap) if result.units else empty
     unit = discharges.blank_unit(number, np.array([segment]), np.array([time_s]), empty)
     [[wave]] = discharges.single_discharges(result.emg(), [*result.units, unit], unit, np.zeros(1, int))
     # One discharge brings all its noise along, so only its middle is kept.
@@ -91,7 +91,7 @@ def other_shape(result: Decomposition, unit: MotorUnit) -> np.ndarray:
     count = unit.times_s.size
     if count < MIN_SPLIT:
         raise InputError(f"Unit {unit.id} has {count} discharges, too few to split by shape. Reassign them singly.")
-    core = np.abs(unit.muap.times_ms) <= 1000 * CORE_S * time_scale(result)
+    core = np.abs(centred(unit.muap).times_ms) <= 1000 * CORE_S * time_scale(result)
 
     def slopes(rows: np.ndarray) -> Iterator[np.ndarray]:  # They stress the near fibres, which tell units apart.
         for waves in discharges.single_discharges(result.emg(), result.units, unit, rows):

@@ -19,6 +19,7 @@ from emgsort.importing.seeds import selected, within
 from emgsort.model.muap import empty_muap
 from emgsort.numerics.templates import reanchored
 from emgsort.pipeline.findings import CLEAR_SIZE_SD
+from emgsort.pipeline.muaps import retimed
 
 DOUBTED = 0.65  # An accepted train with a lower estimate is flagged.
 UNCOVERED = 0.2  # The share of a segment, at its ends, from which trains without a discharge there get a warning.
@@ -104,9 +105,9 @@ def _stand_ins(
 def _averaged(stand_in: MotorUnit, testimony: Testimony | None, found: Decomposition) -> tuple[Waveform, np.ndarray]:
     """Return a train's MUAP and its examples, at its own anchor, with the witness's other units subtracted."""
     others = [unit for unit in found.units if not (testimony and unit.id == testimony.unit.id)]
-    unit = replace(stand_in, times_s=stand_in.times_s - (testimony.lag_s if testimony else 0.0))
-    unit = discharges.averaged(found.emg(), [*others, unit], unit)
-    return unit.muap, discharges.examples(found.emg(), [*others, unit], unit)
+    unit = discharges.averaged(found.emg(), [*others, stand_in], stand_in)
+    muap = muap_timed_earlier(unit.muap, testimony.lag_s if testimony else 0.0)
+    return muap, discharges.examples(found.emg(), [*others, unit], unit)
 
 
 def _analysed(
@@ -119,6 +120,12 @@ def _analysed(
             waveform = appraiser.block(span).waveform(everything.units, stand_in)
             return timed_earlier(waveform, testimony.lag_s if testimony else 0.0)
     return stand_in.analysed
+
+
+def muap_timed_earlier(muap: Waveform, lag_s: float) -> Waveform:
+    """Return a MUAP as it is timed by a point `lag_s` before its anchor. Its window stays on the potential."""
+    rows = min(round(lag_s * muap.rate_hz), muap.anchor)
+    return replace(retimed(muap, rows / muap.rate_hz - lag_s), anchor=muap.anchor - rows)
 
 
 def timed_earlier(waveform: Waveform, lag_s: float) -> Waveform:

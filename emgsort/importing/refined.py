@@ -10,10 +10,9 @@ from emgsort.analysis.train_sources import layout_of
 from emgsort.appraisal.witness import Testimony, Witness
 from emgsort.data.change import example_key
 from emgsort.data.result import Decomposition, MotorUnit
-from emgsort.importing.judged import timed_earlier
+from emgsort.importing.judged import muap_timed_earlier, timed_earlier
 from emgsort.importing.seeds import within
 from emgsort.model.identity import assign
-from emgsort.pipeline.muaps import retimed
 
 HEIR = 0.3  # A unit takes a train's id only if they share this much of the shorter of the two.
 
@@ -70,7 +69,7 @@ def _heir(
         id=given.id,
         label=given.label,
         reason=f"{unit.reason}; refined: {added} added, {removed} removed",
-        muap=retimed(unit.muap, -testimony.lag_s),
+        muap=muap_timed_earlier(unit.muap, testimony.lag_s),
         analysed=timed_earlier(unit.analysed, testimony.lag_s),
     )
     return heir, _change(given.id, f"kept{verdict}", kept=moved.times_s.size - added, added=added, removed=removed)

@@ -1,5 +1,7 @@
 """The unfiltered MUAP: its window, and how single discharges are averaged into it."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emgsort.data.result import Waveform
@@ -14,6 +16,17 @@ def empty_muap(channels: int, rate_hz: float, time_scale: float = 1.0) -> Wavefo
     before = max(round(time_scale * BEFORE_S * rate_hz), 1)
     after = max(round(time_scale * AFTER_S * rate_hz), 1)
     return Waveform(values=np.zeros((before + after, channels), np.float32), anchor=before, rate_hz=rate_hz)
+
+
+def centre_of(muap: Waveform) -> int:
+    """Return the row around which the window was cut. It is the anchor, unless imported trains mark another point."""
+    centre = round(len(muap.values) * BEFORE_S / (BEFORE_S + AFTER_S))
+    return muap.anchor if abs(muap.anchor - centre) <= 1 else centre
+
+
+def centred(muap: Waveform) -> Waveform:
+    """Return a MUAP with its anchor on the potential."""
+    return replace(muap, anchor=centre_of(muap))
 
 
 def spread_rows(count: int, most: int = MOST_AVERAGED) -> np.ndarray:

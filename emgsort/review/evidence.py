@@ -12,7 +12,7 @@ from emgsort.analysis.muaps import muap_figures
 from emgsort.analysis.trains import PAUSE_S
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing.units import CORE_S, time_scale
-from emgsort.model.muap import spread_rows
+from emgsort.model.muap import centre_of, spread_rows
 from emgsort.numerics.firing import lags
 from emgsort.numerics.waveforms import align, cut
 from emgsort.report.layout import PALETTE
@@ -54,7 +54,8 @@ def evidence(
 
 def _core(result: Decomposition, unit: MotorUnit) -> slice:
     reach = round(CORE_S * time_scale(result) * unit.muap.rate_hz)
-    return slice(max(unit.muap.anchor - reach, 0), unit.muap.anchor + reach + 1)
+    centre = centre_of(unit.muap)
+    return slice(max(centre - reach, 0), centre + reach + 1)
 
 
 def _train(

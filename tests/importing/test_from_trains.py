@@ -52,7 +52,12 @@ def test_the_estimates_are_the_true_accuracies_though_a_unit_is_lacking(imported
 
 def test_the_muaps_are_those_of_a_decomposition(imported, result):
     sizes = dict(zip(*(muap_table(result)[name] for name in ("unit", "peak_to_peak")), strict=True))
+    durations_ms = {
+        one: dict(zip(*(muap_table(one)[name] for name in ("unit", "duration_ms")), strict=True))
+        for one in (result, imported)
+    }
     for match in emgsort.compare(result, imported).shared:
+        assert durations_ms[imported][match.reference] == pytest.approx(durations_ms[result][match.found], abs=1)
         [unit] = [one for one in imported.units if one.id == match.reference]
         assert np.ptp(unit.muap.values, axis=0).max() == pytest.approx(sizes[match.found], rel=0.06)
 
@@ -72,9 +77,9 @@ def test_the_editor_mends_imported_trains_and_their_estimates_follow(imported, f
     lost_s = flawed[0][10]
     editor.remove(0, lost_s)
     assert estimates(editor.result)[0] == pytest.approx(estimates(imported)[0] - 1 / flawed[0].size, abs=0.005)
-    [gap] = [place for place in editor.queue() if place.kind == "gap" and place.unit == 0]
-    editor.choose(editor.alternatives(gap)[0])
-    assert np.abs(editor.result.spike_times[0] - lost_s).min() < 0.0003
+    gap = next(place for place in editor.queue() if place.kind == "gap" and place.unit == 12)
+    [[_, _, added_s, *_]] = editor.alternatives(gap)[0].change.added
+    assert np.abs(simulation.trains[2] - added_s).min() < 0.0003
     editor.rerun()
     assert estimates(editor.result)[12] > 0.95
     assert estimates(editor.result)[0] > 0.95
