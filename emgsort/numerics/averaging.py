@@ -7,7 +7,6 @@ from emgsort.numerics.interpolation import Model, add_interpolated, add_shape, s
 from emgsort.numerics.lanes import WIDE, filled, larger, load, rounded_up, store
 from emgsort.numerics.medians import column_medians
 from emgsort.numerics.noise import local_power, power_room
-from emgsort.numerics.references import by_reference
 
 KNOT_REACH = 1.2  # In spacings of the knots.
 DRIFT_MARGIN = 2.0  # A change of shape is followed once its power is this many times its error.
@@ -84,7 +83,8 @@ def average(
     Each shape reaches `reach` samples to each side. Power is averaged over `half` samples to each side.
     Each discharge is multiplied by its entry of `scales`. Knots lie about `spacing` discharges apart.
     """
-    model, count, channels = by_reference(model), model.times_s.size, model.channels
+    count = model.times_s.size
+    channels = model.channels
     size = rounded_up((2 * reach + 1) * channels, WIDE)
     n_knots = count // spacing + 1 if count >= 2 * spacing else 0
     waves = np.zeros((count, size), np.float32)

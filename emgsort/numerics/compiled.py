@@ -19,6 +19,8 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 from numba.core.typing.templates import infer_global
 
+from emgsort.numerics.kernel_cache import KernelCache
+
 __all__ = ["allocating", "inlined", "inner", "kernel", "whole"]
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -49,11 +51,13 @@ def _cached(function: F, options: dict[str, Any]) -> F:
     """numba caches beside the source or, if that is read-only, in the user's cache folder. Both may be."""
     # numba notices a change only in a kernel's own file, so an upgrade could leave it with stale callees.
     function.__qualname__ += "".join(map(_checksum, sorted(_folders(function))))
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        _warn_of_no_cache()
-        return cast(F, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    if isinstance(compiled, Dispatcher):  # It is not, with NUMBA_DISABLE_JIT.
+        try:
+            compiled._cache = KernelCache(function)
+        except RuntimeError:
+            _warn_of_no_cache()
+    return cast(F, compiled)
 
 
 def _folders(function: Any) -> set[Path]:

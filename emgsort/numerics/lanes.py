@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.errors import TypingError
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from emgsort.numerics.compiled import inner
@@ -66,6 +67,7 @@ def load(values: np.ndarray, first: int, count: int) -> np.ndarray:
 
 
 def store(values: np.ndarray, first: int, lanes: np.ndarray) -> None:
+    """Write lanes into a contiguous vector of their own type."""
     values[_places(first, lanes.size)] = lanes
 
 
@@ -178,12 +180,20 @@ def _below(builder: ir.IRBuilder, first: ir.Value, second: ir.Value) -> ir.Value
     types.IntegerLiteral,
 )
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-    return builder.load(_pointer(context, builder, signature, arguments, signature.return_type), align=4)
+    return builder.load(_pointer(context, builder, signature, arguments, signature.return_type), align=1)
 
 
-@_compiled_as(store, lambda *given: types.none, types.Array, types.Integer, Lanes)
+def _type_of_store(values: types.Array, first: types.Integer, lanes: Lanes) -> types.Type:
+    if values.dtype != lanes.dtype:
+        raise TypingError(f"store got lanes of {lanes.dtype} for an array of {values.dtype}. Give both one type.")
+    if not values.mutable:
+        raise TypingError("store got a read-only array. Give it a copy.")
+    return types.none
+
+
+@_compiled_as(store, _type_of_store, types.Array, types.Integer, Lanes)
 def _store(context: Any, builder: ir.IRBuilder, signature: Any, arguments: Any) -> ir.Value:
-    builder.store(arguments[2], _pointer(context, builder, signature, arguments, signature.args[2]), align=4)
+    builder.store(arguments[2], _pointer(context, builder, signature, arguments, signature.args[2]), align=1)
     return context.get_dummy_value()
 
 

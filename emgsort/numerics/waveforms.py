@@ -23,7 +23,6 @@ from emgsort.numerics.interpolation import (
     start_of,
 )
 from emgsort.numerics.lanes import WIDE, rounded_up
-from emgsort.numerics.references import by_reference
 
 __all__ = ["align", "cut", "cut_rows", "isolated", "paste", "reframe", "subtract", "take_out"]
 
@@ -46,7 +45,6 @@ def _paste(flat: np.ndarray, starts: np.ndarray, channels: int, waves: np.ndarra
 
 @kernel
 def _take_out(flat: np.ndarray, model: Model, sign: float, padded: np.ndarray) -> None:
-    model = by_reference(model)
     for i in range(model.times_s.size):
         clear(padded)
         add_shape(padded, PADDING * model.channels, model, model.times_s[i], -sign * model.amplitudes[i])
@@ -64,7 +62,7 @@ def _isolate(flat: np.ndarray, model: Model, before: float, size: int, out: np.n
         for k in range(model.shapes.shape[1]):
             padded[np.uint64(margin * channels + k)] = model.shapes[knot, k]
         add_interpolated(framed[knot], whole(0), size, padded, start + margin * PHASES, channels)
-    own = by_reference(Model(framed, model.knots_s, model.times_s, model.amplitudes, whole(0), channels, model.rate_hz))
+    own = Model(framed, model.knots_s, model.times_s, model.amplitudes, whole(0), channels, model.rate_hz)
     for i in range(len(out)):
         start = int(np.rint((own.times_s[i] * own.rate_hz - before) * PHASES))
         add_interpolated(out[i], whole(0), size, flat, start, channels)

@@ -29,11 +29,27 @@ def run(tmp_path):
     (tmp_path / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "PYTHONSAFEPATH": ""}
+    if sys.platform != "linux":  # There, no variable moves the user's cache folder.
+        environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     command = [sys.executable, str(tmp_path / "installed.py")]
     return lambda: subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
 
 
 def test_the_user_s_cache_folder_serves(run):
+    assert [run().stdout, run().stdout] == ["42 0\n", "42 1\n"]
+
+
+def altered(content):
+    return content[:999] + bytes(255 - byte for byte in content[999:1999]) + content[1999:]
+
+
+@pytest.mark.parametrize(
+    ("suffix", "damage"), [("nbi", lambda content: content[:40]), ("nbc", lambda content: b""), ("nbc", altered)]
+)
+def test_a_damaged_cache_is_compiled_anew(run, tmp_path, suffix, damage):
+    run()
+    [path] = (tmp_path / "cache").rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
     assert [run().stdout, run().stdout] == ["42 0\n", "42 1\n"]
 
 

@@ -31,7 +31,7 @@ class Pair(NamedTuple):
     first: int
 
 
-@numba.njit
+@numba.njit(_nrt=False)
 def everything(fields, limit, out):
     pair = by_reference(fields)
     one, other = load(pair.values, pair.first, NARROW), load(pair.values, 0, NARROW)
@@ -78,3 +78,32 @@ def test_whole_numbers_are_compared_exactly(values, least):
 def test_the_twins_check_both_bounds(first):
     with pytest.raises(IndexError):
         load(np.zeros(10), first, NARROW)
+
+
+@pytest.mark.parametrize("kind", [np.float64, np.int32, np.int16])
+def test_lanes_are_not_stored_in_an_array_of_another_type(kind):
+    values = np.zeros(2 * NARROW, kind)
+    with pytest.raises(numba.TypingError, match="Give both one type"):
+        numba.njit(lambda out: store(out, 0, filled(1, NARROW)))(values)
+
+
+def test_lanes_are_not_stored_in_a_read_only_array():
+    values = np.frombuffer(bytes(4 * NARROW), np.float32)
+    with pytest.raises(numba.TypingError, match="read-only"):
+        numba.njit(lambda out: store(out, 0, filled(1, NARROW)))(values)
+
+
+def test_a_reference_keeps_the_arrays_that_its_kernel_made():
+    @numba.njit
+    def first_of_own(size):
+        pair = by_reference(Pair(np.ones(size), 0))
+        other = np.full(size, 7.0)  # It would get the memory of the first, if that were freed.
+        return pair.values[size // 2], other[0]
+
+    assert first_of_own(50) == (1, 7)
+
+
+def test_a_reference_cannot_outlive_its_kernel():
+    leaking = numba.njit(_nrt=False)(lambda fields: by_reference(fields))
+    with pytest.raises(numba.NumbaError, match="cannot return"):
+        numba.njit(_nrt=False)(lambda fields: leaking(fields).first)(Pair(np.ones(3), 0))
