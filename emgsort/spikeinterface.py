@@ -1,6 +1,7 @@
 """Importing this module makes ``run_sorter("emgsort", recording)`` work."""
 
 import json
+from os import PathLike
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,6 +13,7 @@ from spikeinterface.sorters import BaseSorter, launcher, run_sorter, sorterlist
 import emgsort
 from emgsort.adapters.spikeinterface import create_analyzer, from_spikeinterface, save_folder
 from emgsort.defaults import DEFAULT_METHOD
+from emgsort.pipeline.muaps import known_units
 from emgsort.pipeline.selection import select
 from emgsort.stages.plan import make_plan
 from emgsort.stages.registry import installed
@@ -23,9 +25,13 @@ _PARAMETERS: dict[str, tuple[Any, str]] = {
     "settings": ({}, "Parameters of its stages, such as {'beam.width': 12}; `emgsort plugins NAME` lists them."),
     "channels": (None, "The ids or names of the EMG channels. By default, the voltage channels."),
     "force": (None, "The id or name of the force channel."),
+    "units_from": (
+        None,
+        "The folder of an earlier run or result. Its units keep their ids where they are found.",
+    ),
     "all_units": (False, "Whether doubtful units are returned too. The property `accepted` tells them apart."),
     "seed": (0, "For all that is random."),
-    "n_jobs": (None, "Threads. By default one per core, up to 8."),
+    "n_jobs": (None, "The cores to use. By default all, up to 8."),
 }
 
 
@@ -62,7 +68,10 @@ class EmgsortSorter(BaseSorter):
     def _check_params(cls, recording: Any, output_folder: Path, params: dict[str, Any]) -> dict[str, Any]:
         """Raise here what can be known here: a later error comes back only as text."""
         make_plan(params["method"], params["settings"], installed())
-        select(from_spikeinterface(recording), params["channels"], params["force"])
+        selection = select(from_spikeinterface(recording), params["channels"], params["force"])
+        if params["units_from"] is not None:
+            params["units_from"] = str(_result_folder(params["units_from"]))
+            known_units(emgsort.load(params["units_from"]), selection.emg[0])
         return params
 
     @classmethod
@@ -73,6 +82,8 @@ class EmgsortSorter(BaseSorter):
     def _run_from_folder(cls, sorter_output_folder: Path, params: dict[str, Any], verbose: bool) -> None:
         recording = cls.load_recording_from_folder(sorter_output_folder.parent)
         options = {name: params[name] for name in ("method", "settings", "channels", "force", "seed")}
+        if params.get("units_from"):
+            options["units_from"] = emgsort.load(params["units_from"])
         result = emgsort.decompose(recording, jobs=params["n_jobs"], **options)
         result.save(sorter_output_folder / "result")
         save_folder(result.to_sorting(all_units=params["all_units"]), sorter_output_folder / "sorting")
@@ -80,6 +91,13 @@ class EmgsortSorter(BaseSorter):
     @classmethod
     def _get_result_from_folder(cls, sorter_output_folder: Path) -> si.BaseSorting:
         return si.load(Path(sorter_output_folder) / "sorting")
+
+
+def _result_folder(given: object) -> Path:
+    if not isinstance(given, str | PathLike):
+        raise emgsort.InputError(f"units_from is {given!r}. A sorter takes a folder: save the result, and give that.")
+    inner = Path(given, "sorter_output", "result")
+    return (inner if inner.is_dir() else Path(given)).absolute()
 
 
 def _run_sorter(*arguments: Any, **options: Any) -> Any:

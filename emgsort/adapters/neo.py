@@ -66,7 +66,7 @@ def to_neo(result: Decomposition) -> neo.Block:
     table = unit_table(result)
     groups = [neo.Group(name=f"MU {unit.id}", unit_id=unit.id) for unit in result.units]
     for span in result.analysed:
-        segment = neo.Segment(name=f"segment {span.segment}", index=span.segment)
+        segment = neo.Segment(name=result.segment_name(span.segment), index=span.segment)
         for row, (unit, group) in enumerate(zip(result.units, groups, strict=True)):
             train = _train(result, unit, span)
             figures = {name: column[row] for name, column in table.items() if name != "unit" and column[row] != ""}

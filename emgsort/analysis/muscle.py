@@ -1,5 +1,6 @@
 """The MUAPs of one muscle, from several sites."""
 
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -33,11 +34,17 @@ def muscle_table(
         Markers that take the place of the results' own, in ms from the discharge.
     left_out : collection of (record, unit)
         MUAPs to leave out, beside those that were left out in review.
+
+    Each site of a result that has several is a record, named as in ``exam, site 2``.
     """
-    series = named(results)
+    series = by_site(results)
     markers_ms = markers_ms or {}
     ids = identities(series, all_units=False)
     id_of = dict(zip(zip(ids["recording"].tolist(), ids["unit"].tolist(), strict=True), ids["id"], strict=True))
+    # A unit's id is enough to tell its site.
+    full_keys = {(re.sub(r", site \d+$", "", name), unit): (name, unit) for name, unit in id_of} | {k: k for k in id_of}
+    markers_ms = {full_keys.get(key, key): markers for key, markers in markers_ms.items()}
+    left_out = [full_keys.get(key, key) for key in left_out]
     for key in {*markers_ms, *left_out} - id_of.keys():
         raise InputError(f"{key!r} is no accepted unit. Give a record's name and a unit's id, as in the table.")
     rows = []
@@ -53,6 +60,17 @@ def muscle_table(
                 reason = f"already seen as unit {earlier[1]} of {earlier[0]}"
             rows.append(row | {"included": int(not reason), "reason": reason})
     return tidy(("record", "unit", "included", "reason", "n_discharges", *MUAP_COLUMNS, *FURTHER_COLUMNS), rows)
+
+
+def by_site(results: Series) -> dict[str, Any]:
+    """Return results by name, with one for each site of those that have several."""
+    series = {}
+    for name, result in named(results).items():
+        if len(getattr(result, "sites", ())) < 2:
+            series[name] = result
+        else:
+            series |= {f"{name}, site {k}": site for k, site in enumerate(with_examples(result).by_site(), 1)}
+    return series
 
 
 def _in_microvolts(name: str, row: dict[str, Any]) -> dict[str, Any]:

@@ -28,6 +28,8 @@ def unit_table(result: Decomposition) -> dict[str, list[Any]]:
     ]
     names = dict.fromkeys([*COLUMNS, *(name for unit in result.units for name in unit.quality)])
     table = {name: [_rounded(name, row.get(name, np.nan)) for row in rows] for name in names}
+    if len(result.sites) > 1:
+        table["site"] = [result.site_of(unit) for unit in result.units]
     labels = [unit.label for unit in result.units]
     return table | ({"label": labels} if any(labels) else {})
 

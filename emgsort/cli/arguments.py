@@ -166,8 +166,9 @@ def _decompose(parser: ArgumentParser) -> None:
     _reading(parser)
     parser.add_argument("--start", type=float, metavar="S", help="seconds on the recording's clock")
     parser.add_argument("--stop", type=float, metavar="S", help="seconds on the recording's clock")
+    parser.add_argument("--join", metavar="NAME", help="decompose the inputs as one recording, into OUT/NAME")
     parser.add_argument("--units-from", type=Path, metavar="RESULT", help="look for this result's units, by their ids")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the inputs on this Dask cluster")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run the inputs, or one's pieces, on this Dask cluster")
     _overwrite(parser)
 
 

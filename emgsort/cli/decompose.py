@@ -15,6 +15,7 @@ from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose
 from emgsort.store import check_destination, load
 from emgsort.study.batch import destinations
+from emgsort.study.task import Source, resumable
 
 
 def run(arguments: Namespace) -> int:
@@ -30,14 +31,14 @@ def run(arguments: Namespace) -> int:
         "seed": arguments.seed,
         "jobs": arguments.jobs,
     }
-    folders = destinations(arguments.inputs, arguments.output)
+    folders = destinations(arguments.inputs, arguments.output, arguments.join)
     if arguments.group:
         options["groups"] = _groups(arguments.group)
     if len(folders) > 1 or arguments.scheduler or arguments.group:
         return study.run(arguments, len(folders) * max(len(arguments.group), 1), options)
-    [(path, folder)] = folders.items()
+    [(source, folder)] = folders.items()
     options["units_from"] = None if arguments.units_from is None else load(arguments.units_from)
-    decompose_to(path, folder, arguments.overwrite, options)
+    decompose_to(source, folder, arguments.overwrite, options)
     return 0
 
 
@@ -51,16 +52,17 @@ def _groups(assignments: list[str]) -> dict[str, list[str]]:
     return groups
 
 
-def decompose_to(path: Path, folder: Path, overwrite: bool, options: dict[str, Any]) -> Decomposition:
+def decompose_to(source: Source, folder: Path, overwrite: bool, options: dict[str, Any]) -> Decomposition:
     check_destination(folder, overwrite)
     started = time.perf_counter()
-    with progress_bar(path.name) as progress:
-        result = decompose(path, progress=progress, **options)
+    name = source.name if isinstance(source, Path) else folder.name
+    with progress_bar(name) as progress, resumable(folder) as resume:
+        result = decompose(source, progress=progress, resume=resume, **options)
         result.save(folder, overwrite=overwrite)
     accepted = len(result.accepted_units)
     print(
         printable(
-            f"{path.name}: {accepted} accepted and {len(result.units) - accepted} doubtful units, "
+            f"{name}: {accepted} accepted and {len(result.units) - accepted} doubtful units, "
             f"in {time.perf_counter() - started:.1f} s"
         )
     )
@@ -84,9 +86,11 @@ def print_units(result: Decomposition) -> None:
         column("interval_cv", ".2f"),
         column("estimated_accuracy", ".0%"),
     ]
+    numbers = [name for name in ("unit", "site") if name in table]
+    heads = [*numbers, "discharges", "rate Hz", "CV", "est. accuracy", "verdict"]
     if result.units:
-        rows = zip(table["unit"], table["n_discharges"], *figures, verdicts, strict=True)
-        print_table(["unit", "discharges", "rate Hz", "CV", "est. accuracy", "verdict"], rows, text_columns=(5,))
+        rows = zip(*(table[name] for name in numbers), table["n_discharges"], *figures, verdicts, strict=True)
+        print_table(heads, rows, text_columns=(len(heads) - 1,))
 
 
 def _verdict(unit: MotorUnit) -> str:

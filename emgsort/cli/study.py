@@ -18,7 +18,9 @@ def run(arguments: Namespace, count: int, options: dict[str, Any]) -> int:
     statuses: Counter[str] = Counter()
 
     def label(row: dict[str, Any]) -> str:
-        return Path(row["input"]).name + (f", {Path(row['result']).name}" if arguments.group else "")
+        return (arguments.join or Path(row["input"]).name) + (
+            f", {Path(row['result']).name}" if arguments.group else ""
+        )
 
     with progress_bar("study") as progress:
 
@@ -28,7 +30,7 @@ def run(arguments: Namespace, count: int, options: dict[str, Any]) -> int:
             if row["message"] and row["status"] != "skipped":
                 say(f"{'warning' if row['status'] == 'done' else 'error'}: {label(row)}: {row['message']}")
 
-        place = {name: getattr(arguments, name) for name in ("scheduler", "overwrite", "units_from")}
+        place = {name: getattr(arguments, name) for name in ("scheduler", "overwrite", "units_from", "join")}
         rows = run_study(arguments.inputs, arguments.output, on_row=tell, **place, **options)
     lines = [
         [label(row), *(row[name] if isinstance(row[name], int) else "-" for name in COUNTS), row["status"]]

@@ -199,6 +199,9 @@ class Decomposition:
             raise InputError(f"The result has no segment {segment!r}. Choose from: {', '.join(choices)}.")
         return {unit.id: unit.times_s[unit.segments == number] for unit in self.accepted_units}
 
+    def segment_name(self, segment: int) -> str:
+        return self.segment_names[segment] if self.segment_names else f"segment {segment}"
+
     def site_of(self, unit: MotorUnit) -> int:
         """Return the number, from 1, of the site at which a unit fires."""
         if len(self.sites) < 2 or not unit.times_s.size:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-WHOLE = ("pair", "mixed", "doubtful", "train")
+WHOLE = ("pair", "mixed", "doubtful", "train", "link")
 LOCAL = ("discharge", "gap", "short", "unassigned")
 WORTH = 0.25  # A place that is expected to mend fewer errors is not worth a person's time.
 
@@ -14,14 +14,14 @@ class Place:
     Attributes
     ----------
     kind : str
-        Of whole units: "pair" (two that may be one), "mixed" (one that may be two), "doubtful" (one that may be good)
-        or "train" (one with many faults). Else "discharge" (an unsure one), "gap", "short" (interval) or
-        "unassigned" (potential).
+        Of whole units: "pair" (two that may be one), "mixed" (one that may be two), "doubtful" (one that may be good),
+        "train" (one with many faults) or "link" (one that may be another after a break). Else "discharge"
+        (an unsure one), "gap", "short" (interval) or "unassigned" (potential).
     unit : int or None
     segment : int
     time_s : float
         The discharge or potential; in a gap, when a discharge was due; of a short interval, the less sure end;
-        of a whole unit, one of its discharges.
+        of a link, the first discharge after the break; of a whole unit, one of its discharges.
     start_s, stop_s : float
         The ends of the gap, the short interval or the train's stretch; otherwise both equal `time_s`.
     doubt : float
@@ -47,6 +47,6 @@ def question(place: Place) -> tuple[object, ...]:
     """Return what a place asks about, in the form of `Change.settled`. Edits may alter its other fields."""
     if place.kind in LOCAL:
         return place.kind, place.unit, place.segment, place.time_s
-    if place.kind == "train":
+    if place.kind in ("train", "link"):
         return place.kind, place.unit, place.segment, place.start_s
     return place.kind, *sorted(number for number in (place.unit, place.other) if number is not None)

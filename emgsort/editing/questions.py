@@ -31,12 +31,15 @@ def questions(result: Decomposition, estimates: Mapping[int, float]) -> Iterator
     units = [unit for unit in result.units if unit.times_s.size >= MIN_DISCHARGES]
     is_driven = dict(zip(units, driven([_on_one_clock(unit, time_scale(result)) for unit in units]), strict=True))
     for pair in combinations(units, 2):
+        if result.site_of(pair[0]) != result.site_of(pair[1]):
+            continue
         unit, other = sorted(pair, key=lambda one: (not one.accepted, -one.times_s.size))
         doubt = _chance_of_one(unit, other, time_scale(result), is_driven[unit] or is_driven[other])
         if doubt >= MIN_DOUBT:
             worth = max(estimates[other.id], estimates[unit.id] / 2)
             yield _about("pair", other, doubt, doubt * worth * other.times_s.size, unit=unit.id, other=other.id)
     for unit in units:
+        yield from _links(result, unit)
         estimate = estimates[unit.id]
         count = unit.times_s.size
         if not unit.accepted:
@@ -56,6 +59,22 @@ def _about(kind: str, which: MotorUnit, doubt: float, gain: float, unit: int, ot
     time_s = float(which.times_s[middle])
     times = {"time_s": time_s, "start_s": time_s, "stop_s": time_s}
     return Place(kind=kind, unit=unit, other=other, segment=segment, doubt=doubt, gain=gain, **times)
+
+
+def from_break(unit: MotorUnit, segment: int, time_s: float) -> np.ndarray:
+    """Mark a unit's discharges from the first after a break, which edits may have moved a little."""
+    return (unit.segments > segment) | ((unit.segments == segment) & (unit.times_s > time_s - SATELLITE_S))
+
+
+def _links(result: Decomposition, unit: MotorUnit) -> Iterator[Place]:
+    """Ask about each doubtful link that the unit still reaches across."""
+    links = result.views.get("links", np.empty((0, 4)))
+    for segment, time_s, _, doubt in links[links[:, 2] == unit.id].tolist():
+        later = int(from_break(unit, int(segment), time_s).sum())
+        if unit.accepted and 0 < later < unit.times_s.size:
+            gain = doubt * min(later, unit.times_s.size - later)
+            times = {"time_s": time_s, "start_s": time_s, "stop_s": time_s}
+            yield Place(kind="link", unit=unit.id, segment=int(segment), doubt=doubt, gain=gain, **times)
 
 
 def _stretches(result: Decomposition, unit: MotorUnit, doubt: float) -> Iterator[Place]:

@@ -14,6 +14,7 @@ from emgsort.editing import units as whole
 from emgsort.editing.alternatives import MOST, Alternative
 from emgsort.editing.following import followed
 from emgsort.editing.place import Place, question
+from emgsort.editing.questions import from_break
 from emgsort.editing.state import State
 from emgsort.errors import InputError
 from emgsort.model.firing import MIN_DISCHARGES, Rhythm, rhythm_of
@@ -43,6 +44,9 @@ def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
             yield _accepting(merging, unit)
         if units[place.other].accepted:
             yield Change(summary=f"Reject unit {place.other}", units=[{"id": place.other, **REJECTED}])
+        return
+    if place.kind == "link":
+        yield whole.split(result, unit, state.next_id(), from_break(unit, place.segment, place.time_s), state.appraiser)
         return
     if place.kind == "mixed":
         with suppress(InputError):  # It has too few discharges.

@@ -120,7 +120,8 @@ def decompose(
             experiment.run()
     findings = experiment.findings
     first_id = max((unit.id for units in known for unit in units), default=0) + 1
-    units, fragments, sites, links = numbered(experiment.linker.sites, timeline, first_id)
+    least_accuracy = getattr(dict(plan.stages["closing_refiners"]).get(plan.method.judge or ""), "min_accuracy", 0.0)
+    units, fragments, sites, links = numbered(experiment.linker.sites, timeline, first_id, least_accuracy)
     findings.leave_unassigned(fragments)
     left_out = findings.left_out()
 

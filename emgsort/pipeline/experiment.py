@@ -7,7 +7,7 @@
 What a piece starts from never depends on the workers, and so neither does the result.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,10 +20,10 @@ from emgsort.pipeline.findings import Findings
 from emgsort.pipeline.linking import Linker, Site
 from emgsort.pipeline.pieces import NO_SIGNAL, Lesson
 from emgsort.pipeline.timeline import Piece
-from emgsort.pipeline.tracks import Track
+from emgsort.pipeline.tracks import SMALL_SD, Track
 
 CUTTINGS = 3  # A site may show only once its louder neighbours are cut off.
-WITNESS_SD = 10.0  # A smaller train may run on through any move, on what the background gives it.
+AGAIN = 2  # A doubtful unit that so many other pieces have is looked for along with the accepted ones.
 
 
 class Experiment:
@@ -107,29 +107,34 @@ class Experiment:
         trains_s = []
         for track in dict.fromkeys(track for piece in bout for track in self.linker.owners.get(piece, ())):
             parts = [track.parts[piece] for piece in bout if piece in track.parts]
-            clear_s = [part.times_s for part in parts if part.quality.get(SIZE_SD, np.inf) > WITNESS_SD]
+            # A small train may run on through any move, on what the background gives it.
+            clear_s = [part.times_s for part in parts if part.quality.get(SIZE_SD, np.inf) > SMALL_SD]
             if clear_s:
                 times_s = np.concatenate(clear_s)
                 trains_s += np.split(times_s, times_s.searchsorted(sorted(track.leaps_s)))
         return cuts_at_turnovers(trains_s, bout[0].from_s, bout[-1].to_s)
 
     def _second_looks(self, site: Site) -> Iterator[tuple[Piece, Task]]:
-        """Yield the pieces that lack, or doubt, a unit which is accepted at their site, and in another bout."""
+        """Yield the pieces that lack, or doubt, a unit which other bouts have at their site."""
         bouts = [some for bout in self._bouts if (some := [piece for piece in bout if piece in site.gains])]
-        accepted = [track for track in site.tracks if len(bouts) > 1 and track.parts and track.trusted]
         for bout in bouts:
-            taught = [track for track in accepted if _is_accepted_outside(track, bout)]
+            others = {piece for some in bouts if some is not bout for piece in some}
+            taught = [track for track in site.tracks if _is_taught(track, others)]
             for piece in bout:
                 lacking = [track for track in taught if piece not in track.parts or not track.parts[piece].accepted]
                 # In a piece with nothing but noise, any template would find something.
                 has_units = any(track.trusted for track in self.linker.owners[piece])
-                if lacking and has_units:
+                if has_units and any(track.trusted for track in lacking):
                     yield piece, Task(partial(self._with_lacking, piece, lacking, site.gains[piece]))
 
     def _with_lacking(self, piece: Piece, lacking: Sequence[Track], gain: float) -> Lesson:
-        own = zip(self._shelf[piece].sightings, self.linker.owners[piece], strict=True)
-        muaps = [sighting.muap for sighting, track in own if track not in lacking]
-        return Lesson([*muaps, *(track.mean_muap(gain) for track in lacking)])
+        """A small unit's mean over all bouts is closer to its shape here than the mean of its few discharges is."""
+        muaps = [track.mean_muap(gain) for track in lacking]
+        for sighting, track in zip(self._shelf[piece].sightings, self.linker.owners[piece], strict=True):
+            if track not in lacking:
+                is_small = track.parts and sighting.unit.quality.get(SIZE_SD, np.inf) < SMALL_SD
+                muaps.append(track.mean_muap(gain) if is_small else sighting.muap)
+        return Lesson(muaps)
 
 
 def _lineage(pieces: Sequence[Piece], teacher: Piece | None) -> list[tuple[Piece, Piece | None]]:
@@ -146,7 +151,7 @@ def _lineage(pieces: Sequence[Piece], teacher: Piece | None) -> list[tuple[Piece
     return pairs
 
 
-def _is_accepted_outside(track: Track, bout: Sequence[Piece]) -> bool:
-    return any(
-        part.accepted for piece, part in track.parts.items() if not bout[0].first <= piece.first <= bout[-1].first
-    )
+def _is_taught(track: Track, pieces: Container[Piece]) -> bool:
+    """Tell whether some pieces accept a unit, or have it again and again."""
+    verdicts = [part.accepted for piece, part in track.parts.items() if piece in pieces]
+    return any(verdicts) or len(verdicts) >= AGAIN

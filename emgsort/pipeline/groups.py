@@ -47,10 +47,14 @@ def check_groups(groups: Groups, options: Mapping[str, Any]) -> None:
     if options.get("channels") is not None:
         raise InputError("--group names the channels itself. Leave --channels out.")
     for name in groups:
-        if not isinstance(name, str) or not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", name):
-            raise InputError(f"{name!r} cannot name a group and its folder. Use up to 60 letters, digits, - and _.")
+        check_name(name, "a group")
     if len({name.casefold() for name in groups}) < len(groups):
         raise InputError(f"Some of the groups {', '.join(groups)} differ only in case. Rename one.")
+
+
+def check_name(name: object, what: str) -> None:
+    if not isinstance(name, str) or not re.fullmatch(r"\w([\w .+-]{0,58}[\w+-])?", name):
+        raise InputError(f"{name!r} cannot name {what} and its folder. Use up to 60 letters, digits, - and _.")
 
 
 def decompose_group(source: object, groups: Groups, name: str, **options: Any) -> Decomposition:

@@ -16,6 +16,8 @@ from emgsort.pipeline.timeline import MARGIN_S, Piece
 from emgsort.pipeline.tracks import Doubt, Look, Track
 
 MOVED = -1.5  # Below these odds of staying, a new site begins. One unit that is missed is not enough.
+STAYED = 3.0  # Where most trains have just ended, only these odds keep the site.
+MIN_SITE_S = 1.0  # The noise of a move may pass for units, but not for so long.
 SURE = 6.0  # From these odds by their shared discharges, two units are one whatever their shapes.
 MAX_SILENT = 100  # Accepted units that may return though the last pieces lacked them: the latest ones.
 RECENT = 2  # A unit that was never accepted may return within so many pieces.
@@ -34,6 +36,7 @@ class Site:
     tracks: list[Track] = field(default_factory=list)
     gains: dict[Piece, float] = field(default_factory=dict)  # Of each piece with units.
     gain: float = 1.0  # Of the last.
+    trials: int = 0  # The stretches between breaks that have accepted units.
 
 
 class Linker:
@@ -65,18 +68,16 @@ class Linker:
         return current + sorted(silent, key=lambda track: -track.seen)[:MAX_SILENT]
 
     def extend(self, found: Found, *, is_turnover: bool) -> None:
-        """Add a piece's units, each to the track that it continues, or to a new one.
-
-        Where most trains ended just before it, it is as likely as not that the electrode moved.
-        """
+        """Add a piece's units, each to the track that it continues, or to a new one."""
         if not found.sightings:
             return
         links = self._across_seam(found) if self.sites else None
         is_break = links is None
         if links is None:
-            links = self._across_break(found.sightings, 0.0 if is_turnover else MOVED)
+            links = self._across_break(found.sightings, STAYED if is_turnover else MOVED)
         site = self.sites[-1]
         site.gains[found.piece] = site.gain
+        site.trials += is_break and any(sighting.unit.accepted for sighting in found.sightings)
         self._count += 1
         self.owners[found.piece] = []
         for k, sighting in enumerate(found.sightings):
@@ -128,8 +129,10 @@ class Linker:
             compared = [(site, *self._compared(site, sightings)) for site in sites]
             if compared:
                 site, best, links = max(compared, key=lambda one: one[1].odds)
+                if best.odds <= least_odds:
+                    links = {}
                 if best.odds > least_odds or not _may_differ(site, sightings):
-                    site.gain *= best.gain
+                    site.gain *= best.gain if links else 1
                     if site in self._unseen:
                         self._unseen.remove(site)
                         self.sites.append(site)
@@ -157,8 +160,9 @@ class Linker:
 
 
 def _may_differ(site: Site, sightings: Sequence[Sighting]) -> bool:
-    """Doubtful units alone, as noise gives them, make no site."""
-    return any(track.trusted for track in site.tracks) and any(one.unit.accepted for one in sightings)
+    """Doubtful units alone make no site."""
+    lasting = [one for one in sightings if one.unit.accepted and np.ptp(one.unit.times_s) > MIN_SITE_S]
+    return bool(lasting) and any(track.trusted for track in site.tracks)
 
 
 def _scaled(shape: Shape, gain: float) -> Shape:

@@ -1,17 +1,22 @@
 """Turn the tracks of all sites into a result's units."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from emgsort.data.quality import ACCURACY, SIZE_SD
 from emgsort.data.result import MotorUnit, Span
 from emgsort.data.unit import Unit
 from emgsort.pipeline.linking import Site
 from emgsort.pipeline.timeline import Timeline
-from emgsort.pipeline.tracks import WORTH_ASKING, Track
+from emgsort.pipeline.tracks import SMALL_SD, WORTH_ASKING, Track
 
 MAX_FRAGMENTS = 20  # Units that no piece accepted: a site of many pieces keeps so many, or as many as one had.
+# A small unit with under so many discharges is doubtful if, of so many trials, only one has it.
+FEW_DISCHARGES = 50
+MANY_TRIALS = 3
 
 
 class Numbered(NamedTuple):
@@ -21,14 +26,14 @@ class Numbered(NamedTuple):
     links: np.ndarray  # The doubtful ones: rows of segment, time, the unit's id and the chance that it is wrong.
 
 
-def numbered(sites: Sequence[Site], timeline: Timeline, first_id: int) -> Numbered:
+def numbered(sites: Sequence[Site], timeline: Timeline, first_id: int, least_accuracy: float) -> Numbered:
     """Number the new units site by site, accepted ones first and the larger first."""
     units = []
     fragments = []
     links = []
     next_id = first_id
     for site in sites:
-        joined = {track: track.joined() for track in site.tracks if track.parts}
+        joined = {track: _judged(track, site, least_accuracy) for track in site.tracks if track.parts}
         fragments += [joined.pop(track) for track in _weakest(joined, site)]
         for track, unit in sorted(joined.items(), key=lambda pair: (not pair[1].accepted, -_energy(pair[1]))):
             motor_unit = track.motor_unit(unit, next_id if track.id is None else track.id, timeline)
@@ -42,6 +47,19 @@ def numbered(sites: Sequence[Site], timeline: Timeline, first_id: int) -> Number
                     links.append((segments[0], times_s[0], motor_unit.id, chance))
     units.sort(key=lambda unit: unit.id)
     return Numbered(units, fragments, _spans(sites, timeline), np.array(links).reshape(-1, 4).round(7))
+
+
+def _judged(track: Track, site: Site, least_accuracy: float) -> Unit:
+    """Return a track's unit, doubtful if the whole tells against what most of its parts were found to be."""
+    unit = track.joined()
+    if not unit.accepted:
+        return unit
+    if unit.quality.get(ACCURACY, np.nan) < least_accuracy and len(track.parts) > 1:
+        return replace(unit, accepted=False, reason="parts of its train, or the links between them, are doubtful")
+    is_slight = unit.quality.get(SIZE_SD, np.nan) < SMALL_SD and unit.times_s.size < FEW_DISCHARGES
+    if is_slight and len(track.parts) == 1 and site.trials >= MANY_TRIALS and track.id is None:
+        return replace(unit, accepted=False, reason="small, and found in only one trial: probably a part of its train")
+    return unit
 
 
 def _energy(unit: Unit) -> float:

@@ -15,6 +15,7 @@ from emgsort.pipeline.muaps import retimed
 from emgsort.pipeline.pieces import Found, Sighting
 from emgsort.pipeline.timeline import MARGIN_S, Piece, Timeline
 
+SMALL_SD = 11.0  # Up to this size, a few seconds of background may give a shape that passes for a unit.
 WORTH_ASKING = 0.05  # The doubt from which a link is named in a unit's reason, and asked about in review.
 
 

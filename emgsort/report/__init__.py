@@ -10,7 +10,7 @@ from emgsort.analysis.discharges import main_channel, with_examples
 from emgsort.analysis.firing import firing_figures
 from emgsort.analysis.summary import unit_table
 from emgsort.analysis.trains import as_trains, by_unit
-from emgsort.data.result import Decomposition
+from emgsort.data.result import Decomposition, Span
 from emgsort.report import methods, waveforms
 from emgsort.report.firing import FiringFigures
 from emgsort.report.layout import colour
@@ -31,6 +31,8 @@ def _significant(value: float) -> str:
 
 def title(result: Decomposition) -> str:
     name = PurePath(result.run["input"]["path"] or "Signal in memory").name
+    if joined := result.run["input"].get("joined"):
+        name += f" and {len(joined) - 1} more"
     return name.encode(errors="replace").decode()  # A file's name need not be valid Unicode.
 
 
@@ -58,6 +60,14 @@ def notebook_table(result: Decomposition) -> str:
     return template("notebook.html").render(title=title(result), result=result, rows=rows)
 
 
+def _site_row(site: Decomposition) -> dict[str, object]:
+    def place(span: Span) -> str:
+        where = f" of {site.segment_name(span.segment)}" if len(site.segments) > 1 else ""
+        return f"{span.start_s:.1f} to {span.stop_s:.1f} s{where}"
+
+    return {"times": "; ".join(map(place, site.analysed)), "units": [unit.id for unit in site.accepted_units]}
+
+
 def render(result: Decomposition) -> str:
     """Return the report as HTML."""
     result = with_examples(result)
@@ -73,6 +83,7 @@ def render(result: Decomposition) -> str:
         duration_s=sum(span.stop_s - span.start_s for span in result.analysed),
         shown_channel=result.channel_names[int(result.views["channel"])],
         accepted=accepted,
+        sites=[_site_row(site) for site in result.by_site()] if len(result.sites) > 1 else [],
         doubtful=[row for row in rows if not row["accepted"]],
         weaker=[row["unit"] for row in accepted if row["estimated_accuracy"] < WORTH_A_LOOK],
         worth_a_look=WORTH_A_LOOK,

@@ -12,10 +12,11 @@ from emgsort.analysis.trains import as_trains
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.report import svg
 from emgsort.report.curves import Curves
-from emgsort.report.layout import AXIS_HEIGHT, FORCE, PALETTE, WIDTH, colour
+from emgsort.report.layout import AXIS_HEIGHT, DOUBTFUL, FORCE, PALETTE, WIDTH, colour
 
 RASTER_ROW, INTERVAL_ROW, RATES_HEIGHT = 16, 38, 280
 DASHES = ("none", "6 3", "2 2")  # They tell units of one colour apart.
+SITE = "#eef4f9"
 LABEL_HEIGHT = 12
 MAX_CURVES = 14
 
@@ -64,6 +65,21 @@ class FiringFigures:
         return self._figure(panel, "Smoothed firing rates", parts + _curve_labels(panel, units, curves))
 
     def _background(self, panel: svg.Panel) -> list[str]:
+        return self._sites(panel) + self._force(panel)
+
+    def _sites(self, panel: svg.Panel) -> list[str]:
+        """Shade every other site, and name each."""
+        parts = []
+        for number, site in enumerate(self.result.sites if len(self.result.sites) > 1 else (), 1):
+            edges_s = self.clock(
+                np.array([site[0].segment, site[-1].segment]), np.array([site[0].start_s, site[-1].stop_s])
+            )
+            if number % 2:
+                parts.append(panel.band(edges_s, SITE))
+            parts.append(svg.text(float(panel.x(edges_s).mean()), panel.bottom - 8, f"site {number}", fill=DOUBTFUL))
+        return parts
+
+    def _force(self, panel: svg.Panel) -> list[str]:
         """Draw the force behind a panel, with its own axis."""
         curves, label = self.curves.force()
         if not curves:

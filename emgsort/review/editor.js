@@ -11,7 +11,7 @@ const speaker = new Speaker();
 const ui = { state: null, span: null, cursor: 0, selected: null, lassoed: [], chosen: [], seen: [], at: -1, alternatives: null,
   worthwhile: true, figures: null, evidence: null, muap: null, outdated: false };
 const place = () => ui.seen[ui.at];
-const isWhole = () => ["pair", "mixed", "doubtful", "train"].includes(place()?.kind);
+const isWhole = () => ["pair", "mixed", "doubtful", "train", "link"].includes(place()?.kind);
 const card = (id) => ui.state.units.find((unit) => unit.id === id);
 const picked = () => (ui.lassoed.length ? ui.lassoed : ui.selected ? [ui.selected] : []);
 

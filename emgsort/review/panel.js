@@ -12,6 +12,7 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
     mixed: `Is unit ${unit} two units? Look for two shapes or sizes, and for short intervals.`,
     doubtful: `Is the doubtful unit ${unit} good? Look for one shape, and a band of intervals.`,
     train: `Unit ${unit} probably has several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
+    link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break.`,
     discharge: `Unit ${unit} at ${seconds(time_s)} is unsure.`,
     gap: `Unit ${unit} has a gap of ${length}. It was due near ${seconds(time_s)}.`,
     short: `Unit ${unit} fires twice within ${length}, from ${seconds(start_s)}.`,

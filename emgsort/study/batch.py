@@ -10,10 +10,11 @@ from emgsort.data.text import write_csv
 from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options, thread_count
-from emgsort.pipeline.groups import Groups, check_groups
+from emgsort.pipeline.groups import Groups, check_groups, check_name
+from emgsort.pipeline.workers import connect
 from emgsort.store import load
 from emgsort.store.atomic import replacing
-from emgsort.study.task import Task
+from emgsort.study.task import Source, Task
 from emgsort.study.workers import on_dask, on_joblib
 
 TABLE = "study.csv"
@@ -28,12 +29,14 @@ def run_study(
     overwrite: bool = False,
     units_from: str | PathLike[str] | None = None,
     groups: Groups | None = None,
+    join: str | None = None,
     on_row: Callable[[dict[str, Any]], None] | None = None,
     **options: Any,
 ) -> list[dict[str, Any]]:
     """Write a result for each input to `output/<its stem>`, and the table `output/study.csv`.
 
-    A finished result of the same recording and settings is skipped. A bad input stops no other.
+    A finished result of the same recording and settings is skipped. An unfinished one goes on from its finished
+    pieces. A bad input stops no other.
 
     Parameters
     ----------
@@ -43,12 +46,15 @@ def run_study(
         The cores to use, by default all up to 8. On a cluster, the threads for each input, by default 1.
     scheduler : str, optional
         The address of a Dask scheduler, whose workers see the same paths and have emgsort.
+        They share the inputs or, if there is only one, its pieces.
     overwrite : bool
     units_from : path, optional
         A result whose units are looked for in every input.
     groups : mapping, optional
         As for `emgsort.decompose_groups`. Each input then has a result and a row for each group, in
         `output/<its stem>/<the group's name>`, and `units_from` is a folder with those names.
+    join : str, optional
+        A name under which all inputs are decomposed as one recording.
     on_row : callable, optional
         Called with each input's row as soon as it is known.
     **options
@@ -69,12 +75,16 @@ def run_study(
     for folder in filter(None, known.values()):
         load(folder)
     paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
-    folders = destinations([Path(path).absolute() for path in paths], Path(output).absolute())
+    folders = destinations([Path(path).absolute() for path in paths], Path(output).absolute(), join)
     if not folders:
         raise InputError("The study has no inputs. Check the pattern that lists them.")
     cores = thread_count(jobs)
     workers = min(cores, len(folders) * len(choices))
     options |= {"jobs": (jobs or 1) if scheduler else cores // workers}
+    if scheduler and len(folders) * len(choices) == 1:
+        connect(scheduler).close()
+        options["scheduler"] = scheduler
+        scheduler = None
     tasks = [
         Task(path, folder / name, overwrite, options | choice | {"units_from": known[name]}, groups, name)
         for path, folder in folders.items()
@@ -91,8 +101,12 @@ def run_study(
     return table
 
 
-def destinations(inputs: Iterable[Path], output: Path) -> dict[Path, Path]:
+def destinations(inputs: Iterable[Path], output: Path, join: str | None = None) -> dict[Source, Path]:
     """Return each input's result folder. An input that is named twice counts once."""
+    if join is not None:
+        check_name(join, "a result")
+        paths = tuple(dict.fromkeys(inputs))
+        return {paths: output / join} if paths else {}
     by_stem: dict[str, Path] = {}
     for path in inputs:
         other = by_stem.setdefault(_stem(path).casefold(), path)

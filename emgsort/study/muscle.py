@@ -6,8 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from emgsort.analysis.muscle import muscle_table
-from emgsort.analysis.series import named
+from emgsort.analysis.muscle import by_site, muscle_table
 from emgsort.analysis.trains import Table
 from emgsort.data.result import Decomposition
 from emgsort.data.text import read_text, write_csv
@@ -32,7 +31,7 @@ def sum_up_muscle(
 
     `limits` is a TOML file of a laboratory's own limits. `corrections` are those of `analysis.muscle_table`.
     """
-    series, own = named(results), {} if limits is None else _read_limits(Path(limits))
+    series, own = by_site(results), {} if limits is None else _read_limits(Path(limits))
     for name in (TABLE, PAGE):
         check_target(Path(folder, name), [], overwrite)
     table = muscle_table(series, **corrections)

@@ -17,11 +17,14 @@ from emgsort.pipeline.decompose import decompose, plan_and_reader_options
 from emgsort.pipeline.groups import Groups, decompose_group
 from emgsort.pipeline.identity import is_source
 from emgsort.pipeline.provenance import request
-from emgsort.pipeline.sources import read
+from emgsort.pipeline.shelf import clear
+from emgsort.pipeline.sources import to_recording
 from emgsort.store import check_destination, load, recover_result
 
 CHOICES = ("channels", "force", "start_s", "stop_s", "units_from")
 FIGURES = ("accepted_units", "doubtful_units", "discharges", "explained", "duration_s", "time_s")
+
+Source = Path | tuple[Path, ...]  # Several are decomposed as one.
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Task:
     With `groups`, it is for the one that `group` names.
     """
 
-    path: Path
+    path: Source
     folder: Path
     overwrite: bool
     options: Mapping[str, Any]
@@ -41,7 +44,8 @@ class Task:
     def row(self, status: str, message: str, figures: tuple[float, ...] = ()) -> dict[str, Any]:
         """Return this input's row of the study's table."""
         known = dict(zip(FIGURES, figures or [float("nan")] * len(FIGURES), strict=True))
-        return {"input": str(self.path), "result": str(self.folder), "status": status, **known, "message": message}
+        given = str(self.path) if isinstance(self.path, Path) else "; ".join(map(str, self.path))
+        return {"input": given, "result": str(self.folder), "status": status, **known, "message": message}
 
 
 def run_task(task: Task) -> dict[str, Any]:
@@ -73,21 +77,31 @@ def _result(task: Task) -> tuple[Decomposition, str]:
             )
         return result, "skipped"
     check_destination(task.folder, task.overwrite)
-    result = (
-        decompose_group(task.path, task.groups, task.group, **options)
-        if task.groups
-        else decompose(task.path, **options)
-    )
-    result.save(task.folder, overwrite=task.overwrite)
+    with resumable(task.folder) as resume:
+        options["resume"] = resume
+        result = (
+            decompose_group(task.path, task.groups, task.group, **options)
+            if task.groups
+            else decompose(task.path, **options)
+        )
+        result.save(task.folder, overwrite=task.overwrite)
     return result, "done"
 
 
-def _difference(result: Decomposition, path: Path, options: Mapping[str, Any]) -> str:
+@contextmanager
+def resumable(folder: Path) -> Iterator[Path]:
+    """Yield where the pieces of a result wait. They are removed once the block has finished."""
+    resume = folder.with_name(f"{folder.name}.unfinished")
+    yield resume
+    clear(resume)
+
+
+def _difference(result: Decomposition, path: Source, options: Mapping[str, Any]) -> str:
     """Say how a stored run differs from the one that is asked for now, if it does."""
     plan, reader_options = plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
     asked = request(plan, **{name: options.get(name) for name in CHOICES}) | {"seed": options.get("seed", 0)}
     reading = {name: options.get(name) for name in ("sampling_rate", "reader")}
-    run, recording = result.run, read(path, options=reader_options, **reading)
+    run, recording = result.run, to_recording(path, options=reader_options, **reading)
     rate_hz, stored_hz = reading["sampling_rate"], run["input"]["sampling_rate"]
     same_rate = None in (rate_hz, stored_hz) or abs(float(rate_hz or 0) / stored_hz - 1) < 1e-3
     same = all(run.get(key) == value for key, value in json.loads(json.dumps(asked)).items())

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import Any
 
-from emgsort.errors import InputError
+from emgsort.pipeline.workers import connect
 from emgsort.stages.helpers import require
 from emgsort.study.task import Task, run_task
 
 KILLED = "Its worker process died, also on a second try. If memory ran out, use fewer --jobs or larger workers."
-CONNECT_S = 10
 
 
 def on_joblib(tasks: Sequence[Task], workers: int) -> Iterator[dict[str, Any]]:
@@ -40,13 +39,7 @@ def _parallel(tasks: Sequence[Task], workers: int) -> Iterator[dict[str, Any]]:
 
 def on_dask(tasks: Sequence[Task], address: str) -> Iterator[dict[str, Any]]:
     distributed = require("distributed")
-    try:
-        client = distributed.Client(address, timeout=CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Give the address that it printed, tcp://HOST:PORT."
-        ) from None
-    with client:
+    with connect(address) as client:
         futures, suspects = {client.submit(run_task, task, pure=False): task for task in tasks}, []
         for future in distributed.as_completed(futures, loop=client.loop):
             try:

@@ -75,8 +75,15 @@ class Neo:
         raw.parse_header()
         places = [(block, segment) for block in range(raw.block_count()) for segment in range(raw.segment_count(block))]
         return Recording(
-            segments=[one for place in places for one in into_segments(_stretches(raw, name, place)) if one]
+            segments=[one for place in places for one in into_segments(_stretches(raw, name, place)) if one],
+            origin={"acquired_s": _intan_start_s(raw)} if name == "Intan" else {},
         )
+
+
+def _intan_start_s(raw: Any) -> float:
+    """Neo starts each file at zero, but the board counts its samples on from one file to the next."""
+    stamps = raw.get_intan_timestamps(0, 1)
+    return float(stamps[0] / raw.header["signal_channels"]["sampling_rate"].max()) if len(stamps) else 0.0
 
 
 def _read_whole(path: Path, name: str) -> Recording:
