@@ -17,7 +17,9 @@ from emgsort.data.recording import VOLTS, Channel, Recording
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.errors import InputError
 
-__all__ = ["ChannelRecording", "create_analyzer", "from_spikeinterface", "save_folder"]
+__all__ = ["ChannelRecording", "create_analyzer", "from_spikeinterface", "save_folder", "wrapped"]
+
+MICROMETRES = {"um": 1.0, "mm": 1e3, "m": 1e6}
 
 # SpikeInterface's own windows and limits suit neurons: these suit motor units.
 EXTENSIONS: dict[str, dict[str, Any]] = {
@@ -43,46 +45,88 @@ def from_spikeinterface(recording: Any) -> Recording:
 
     A segment whose time vector pauses becomes several.
     """
+    return wrapped(recording, describe(recording))
+
+
+def describe(recording: Any) -> dict[str, Any]:
+    """Return all that is read of a Recording but its samples, as JSON. SpikeInterface itself saves only some of it."""
     if not isinstance(recording, si.BaseRecording):
         raise InputError(f"A SpikeInterface {type(recording).__name__} holds no signal. Give a Recording.")
-    ids, nominal_hz = recording.channel_ids.tolist(), float(recording.get_sampling_frequency())
+    ids = recording.channel_ids.tolist()
     named = (recording.get_property(key) for key in ("channel_name", "channel_names"))
     names = next((one for one in named if one is not None), ids)
     scalings = [scaling(recording, one) for one in ids]
-    positions = recording.get_channel_locations().tolist() if recording.has_probe() else [()] * len(ids)
-
-    def channel(segment: int, index: int, rate_hz: float) -> Channel:
-        def fetch(start: int, stop: int) -> np.ndarray:
-            wanted = recording.channel_ids[index : index + 1]
-            traces = recording.get_traces(segment_index=segment, start_frame=start, end_frame=stop, channel_ids=wanted)
-            return traces[:, 0].astype(float) * scalings[index].gain + scalings[index].offset
-
-        return Channel(
-            name=str(names[index]) or str(ids[index]),
-            alias=str(ids[index]),
-            unit=scalings[index].unit,
-            rate_hz=rate_hz,
-            n_samples=int(recording.get_num_samples(segment)),
-            position_um=tuple(positions[index]),
-            fetch=fetch,
-        )
-
-    segments, counts, notes, rate_hz = list[Sequence[Channel]](), [], list[str](), nominal_hz
+    channels = [
+        {
+            "name": str(name) or str(alias),
+            "alias": str(alias),
+            "unit": own.unit,
+            "gain": float(own.gain),
+            "offset": float(own.offset),
+            "position_um": position_um,
+        }
+        for name, alias, own, position_um in zip(names, ids, scalings, _positions_um(recording), strict=True)
+    ]
+    nominal_hz = rate_hz = float(recording.get_sampling_frequency())
+    segments = []
+    notes: list[str] = []
     for number in range(recording.get_num_segments()):
         times_s = recording.get_time_info(number)["time_vector"]
         even = Timing(nominal_hz, [0], [float(recording.get_start_time(number))])
         rate_hz, firsts, starts_s, doubts = even if times_s is None else timing(times_s, f"Segment {number}", rate_hz)
-        cut = [stretches(channel(number, index, rate_hz), firsts, starts_s) for index in range(len(ids))]
-        segments += zip(*cut, strict=True)
-        counts.append(len(cut[0]))
+        segments.append({"rate_hz": rate_hz, "firsts": list(firsts), "starts_s": list(starts_s)})
         notes += doubts
     if any(one.guessed for one in scalings):
         notes.append(
             "The recording's two gains disagree, and its traces were taken for microvolts. If they are in its "
             "physical unit, say so with set_channel_gains."
         )
-    timed = {"spikeinterface": {"rate_hz": nominal_hz, "stretches": counts}} if recording.has_any_time_vector() else {}
-    return Recording(segments=segments, warnings=notes, origin=timed)
+    clock = {"nominal_hz": nominal_hz, "has_times": bool(recording.has_any_time_vector())}
+    return {"channels": channels, "segments": segments, "warnings": notes, **clock}
+
+
+def _positions_um(recording: Any) -> list[list[float]]:
+    """Return where each contact lies. A probe in three dimensions that lies in a plane gets the two of that plane."""
+    if not recording.has_probe():
+        return [[] for _ in recording.channel_ids]
+    probe = recording.get_probes()[0]
+    positions = recording.get_channel_locations(axes="xyz"[: probe.ndim]) * MICROMETRES[probe.si_units]
+    level = np.flatnonzero(np.ptp(positions, axis=0) == 0)
+    return (np.delete(positions, level[-1], axis=1) if probe.ndim == 3 and level.size else positions).tolist()
+
+
+def wrapped(recording: Any, description: dict[str, Any]) -> Recording:
+    """Return the samples of a Recording with the names, gains and clocks that `describe` gave."""
+
+    def channel(segment: int, index: int, rate_hz: float) -> Channel:
+        own = description["channels"][index]
+
+        def fetch(start: int, stop: int) -> np.ndarray:
+            wanted = recording.channel_ids[index : index + 1]
+            traces = recording.get_traces(segment_index=segment, start_frame=start, end_frame=stop, channel_ids=wanted)
+            return traces[:, 0].astype(float) * own["gain"] + own["offset"]
+
+        return Channel(
+            name=own["name"],
+            alias=own["alias"],
+            unit=own["unit"],
+            rate_hz=rate_hz,
+            n_samples=int(recording.get_num_samples(segment)),
+            position_um=tuple(own["position_um"]),
+            fetch=fetch,
+        )
+
+    segments: list[Sequence[Channel]] = []
+    counts = []
+    for number, clock in enumerate(description["segments"]):
+        indices = range(len(description["channels"]))
+        cut = [stretches(channel(number, i, clock["rate_hz"]), clock["firsts"], clock["starts_s"]) for i in indices]
+        segments += zip(*cut, strict=True)
+        counts.append(len(cut[0]))
+    timed = {"spikeinterface": {"rate_hz": description["nominal_hz"], "stretches": counts}}
+    return Recording(
+        segments=segments, warnings=description["warnings"], origin=timed if description["has_times"] else {}
+    )
 
 
 def to_sorting(result: Decomposition) -> si.NumpySorting:
@@ -166,8 +210,8 @@ class ChannelRecording(si.BaseRecording):
         if all(channel.unit in VOLTS for channel in first):
             self.set_channel_gains([VOLTS[channel.unit] * 1e6 for channel in first])
             self.set_channel_offsets(0)
-        if len({channel.position_um for channel in first} - {()}) == len(first):
-            self.set_dummy_probe_from_locations(np.array([channel.position_um for channel in first]))
+        if len({channel.position_um[:2] for channel in first} - {()}) == len(first):
+            self.set_dummy_probe_from_locations(np.array([channel.position_um for channel in first])[:, :2])
         self._serializability.update(json=False, pickle=False)
         self._kwargs = {"segments": segments}
 

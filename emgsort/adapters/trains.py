@@ -30,6 +30,8 @@ def from_sorting(sorting: Any) -> TrainSet:
             samples = np.asarray(sorting.get_unit_spike_train(unit, segment), np.int64)
             if starts_s is not None and len(starts_s) == count:
                 times_s = starts_s[segment] + samples / rate_hz
+            elif sorting.has_time_vector(segment):  # After a sorter it is a list, on which `return_times` fails.
+                times_s = np.asarray(sorting.get_times(segment), float)[samples]
             else:
                 times_s = np.asarray(sorting.get_unit_spike_train(unit, segment, return_times=True), float)
             train = UnitTrain(
@@ -51,7 +53,7 @@ def from_spiketrains(source: Any) -> TrainSet:
     A unit is known by the annotation `unit_id`, else by its name, else by its place from 1.
     """
     if hasattr(source, "segments"):
-        segments = [one for one in source.segments]
+        segments = list(source.segments)
         indices = [one.index for one in segments]
         is_numbered = None not in indices and len(set(indices)) == len(indices)
         numbers: list[int | None] = [int(one) for one in indices] if is_numbered else list(range(len(segments)))

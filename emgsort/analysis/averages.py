@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.analysis import discharges
+from emgsort.analysis.train_sources import open_trains
 from emgsort.analysis.trains import Trains, as_trains
 from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
@@ -35,6 +36,7 @@ class Averages:
 
 
 def averages(trains: Trains, emg: Sequence[Channel] | None, all_units: bool) -> Averages:
+    trains = open_trains(trains, rate_hz=_checked(emg)[0].rate_hz if emg is not None else None)
     if emg is not None:
         return _from_signal(trains, _checked(emg), all_units)
     if not isinstance(trains, Decomposition):

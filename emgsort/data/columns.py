@@ -8,8 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.data.clock import clock, rate_from_times, scale_for, seconds_in
+from emgsort.data.events import Event
 from emgsort.data.labels import time_unit
 from emgsort.data.recording import READ_AT_ONCE, Channel, Recording
+from emgsort.data.sparse import unthinned
 from emgsort.errors import InputError
 
 _COUNTER = re.compile(r"index|idx|samples?([ _]?(no\.?|number|index|#))?|n|no\.?|#|frame|unnamed: 0", re.IGNORECASE)
@@ -49,6 +51,7 @@ def from_columns(columns: Sequence[Column], rate_hz: float | None, source: str, 
     if not clocks and rate_hz is None:
         raise InputError(no_rate)
     channels: list[Channel] = []
+    markers: list[Event] = []
     for i, (name, unit, values, alias) in enumerate(columns):
         if i not in clocks and i not in skipped:
             own = (
@@ -56,8 +59,11 @@ def from_columns(columns: Sequence[Column], rate_hz: float | None, source: str, 
             )
             name = name or str(len(channels) + 1)
             channel = Channel.from_values(values[: own[2]], own[0], name=name, unit=unit, t_start_s=own[1])
-            channels.append(replace(channel, alias=alias))
-    return Recording(segments=[channels], warnings=warnings)
+            channel, marks, notes = unthinned(replace(channel, alias=alias))
+            channels.append(channel)
+            markers += marks
+            warnings += notes
+    return Recording(segments=[channels], warnings=warnings, markers=markers)
 
 
 def _trimmed(values: np.ndarray) -> np.ndarray:

@@ -56,7 +56,7 @@ def _from_table(path: Path, labels: list[tuple[str, str]], separator: str, lines
         scale_s = seconds_in(unit or "s")
         if scale_s is None:
             raise InputError(f"{path} has its times in {unit!r}. Give them in seconds, under time_s.")
-        if cell == "n/a":  # BIDS writes this for an event whose time is not known.
+        if cell == "n/a" and names[time] == "onset":  # BIDS writes this for an event whose time is not known.
             continue
         is_whole = not any(cells[len(labels) :]) and not (separator == "," and names[-1] == "" and any(cells[-1:]))
         if not (is_number(cell) and math.isfinite(to_number(cell)) and is_whole):

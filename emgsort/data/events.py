@@ -90,8 +90,9 @@ def _in_order(events: Sequence[Event]) -> list[Event]:
 
 def with_edges(markers: Sequence[Event], segments: Sequence[Sequence["Channel"]]) -> list[Event]:
     """Return the markers, and the edges of the channels whose names say that they are triggers."""
+    marked = {event.name for event in markers}
     names = dict.fromkeys(one.name for some in segments for one in some if _TRIGGER.search(f"{one.name} {one.alias}"))
-    names = {name: None for name in names if "emg" not in name.lower()}
+    names = {name: None for name in names if "emg" not in name.lower() and name not in marked}
     return _in_order([*markers, *(edge for name in names for edge in edges(segments, name))])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emgsort.analysis.discharges import rows_between
+from emgsort.appraisal.lacking import with_lacking
 from emgsort.appraisal.stretch import blocks, has_signal, make_stretch, span_of
 from emgsort.data.change import HOLD_S, Change, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
@@ -20,9 +21,10 @@ def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Cha
     """Return what the resolver changes within the spans, away from the `held` places."""
     found: dict[int, list[np.ndarray]] = {unit.id: [np.empty((0, 4))] for unit in result.units}
     searched = {unit.id: np.zeros(unit.times_s.size, dtype=bool) for unit in result.units}
+    everything = with_lacking(result)
     with threadpool_limits(1):
         for block, part in _parts(result, spans):
-            for unit, rows in zip(result.units, _resolved(result, block), strict=True):
+            for unit, rows in zip(result.units, _resolved(everything, block), strict=False):
                 found[unit.id].append(rows[(rows[:, 1] >= part.start_s) & (rows[:, 1] < part.stop_s)])
                 # Not those on an edge, which the search may have timed just outside.
                 inside = rows_between(

@@ -37,12 +37,12 @@ def given_units(
         trains = [replace(train, segment=int(segment)) for train in trains]
     given = replace(source, trains=trains) if isinstance(source, TrainSet) else TrainSet(trains=trains)
     by_unit: dict[Hashable, list[UnitTrain]] = {}
+    from_s = -np.inf if start_s is None else start_s
+    to_s = np.inf if stop_s is None else stop_s
     left_out = 0
     for train in on_clock(given, layout):
         require_distinct(train)
-        inside = (train.times_s >= (-np.inf if start_s is None else start_s)) & (
-            train.times_s < (np.inf if stop_s is None else stop_s)
-        )
+        inside = (train.times_s >= from_s) & (train.times_s < to_s)
         left_out += int(np.count_nonzero(~inside))
         train = replace(train, times_s=train.times_s[inside])
         _require_inside(train, layout)

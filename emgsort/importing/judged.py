@@ -9,6 +9,7 @@ import numpy as np
 from emgsort.analysis import discharges
 from emgsort.analysis.train_sources import layout_of
 from emgsort.appraisal.figures import Appraiser
+from emgsort.appraisal.lacking import lacking_views
 from emgsort.appraisal.stretch import block_at, has_signal
 from emgsort.appraisal.witness import VIEW, Testimony, Witness
 from emgsort.data.change import example_key, places_of
@@ -39,8 +40,9 @@ def judged(units: Sequence[MotorUnit], found: Decomposition) -> tuple[Decomposit
     appraiser = Appraiser(found)
     everything = appraiser.applied(replace(found, units=[*stand_ins.values(), *lacking]))
     alone = appraiser.applied(replace(found, units=list(stand_ins.values()))) if lacking else everything
-    stale = {example_key(unit.id) for unit in found.units}
-    views = {name: view for name, view in alone.views.items() if name not in stale} | {VIEW: witness.rows}
+    stale = {example_key(unit.id) for unit in found.units} | {"links"}
+    views = {name: view for name, view in alone.views.items() if name not in stale}
+    views |= {VIEW: witness.rows, **lacking_views(lacking)}
     complete = []
     for unit, stand_in in zip(units, everything.units, strict=False):
         testimony = said[unit.id]
@@ -173,7 +175,7 @@ def _warnings(
             "No train matches a unit in this signal. Check that both belong together, that the channels are the "
             "right ones, and that the times are on the recording's clock."
         )
-    elif count := len(found.spike_times.keys() - {one.unit.id for one in said.values() if one}):
+    elif count := len({unit.id for unit in found.accepted_units} - {one.unit.id for one in said.values() if one}):
         warnings.append(
             f"The signal holds {count} more unit{'s' * (count > 1)} than the trains do. Refining adds them."
         )

@@ -44,10 +44,13 @@ def refined(units: Sequence[MotorUnit], found: Decomposition) -> tuple[Decomposi
         cause = "" if others else ": emgsort finds no unit at its times"
         warnings += [f"The imported unit {unit.label or unit.id} was {fate}{cause}."] * unit.accepted
     stale = {example_key(unit.id) for unit in found.units}
+    views = {name: view for name, view in found.views.items() if name not in stale}
+    if "links" in views:  # Its third column holds ids.
+        views["links"] = np.array([(*row[:2], renamed[int(row[2])].id, row[3]) for row in views["links"]])
     result = replace(
         found,
         units=sorted(renamed.values(), key=lambda unit: unit.id),
-        views={name: view for name, view in found.views.items() if name not in stale},
+        views=views,
         run={**found.run, "trains": {**found.run["trains"], "changes": sorted(changes, key=lambda one: one["unit"])}},
     )
     return result, warnings

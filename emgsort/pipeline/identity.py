@@ -17,6 +17,8 @@ from emgsort.pipeline.retrace import retraced
 from emgsort.pipeline.selection import channels_by_index
 from emgsort.pipeline.sources import read
 
+READING = 2  # Raise it when a reader comes to give other samples, units or clocks for the same file.
+
 
 def files_digest(recording: Recording) -> str:
     """Return the SHA-256 of the recording's files, one after another."""
@@ -57,8 +59,9 @@ def _by_name(channels: Sequence[Channel]) -> dict[tuple[str, int], Channel]:
 
 def is_source(recording: Recording, result: Decomposition) -> bool:
     """Tell whether a stored result was made from this recording, as it reads now."""
-    if "channels" in result.run["input"]:
-        return bool(channel_digests(recording) == result.run["input"]["channels"])
+    described = result.run["input"]
+    if "channels" in described:
+        return bool(channel_digests(recording) == described["channels"])
     return _decomposed_channels(recording, result) is not None
 
 
@@ -107,6 +110,8 @@ def _decomposed_channels(recording: Recording, result: Decomposition) -> list[li
         return retraced(recording, result, same_files=files_digest(recording) == described["sha256"])
     stored, found = ([one["sha256"] for one in some] for some in (described["channels"], channel_digests(recording)))
     if not set(stored) <= set(found):
-        return None
+        # Its readers may have given another clock or gain than today's do.
+        is_older = described.get("reading", 1) < READING and files_digest(recording) == described["sha256"]
+        return retraced(recording, result, same_files=True) if is_older else None
     indices = described["channel_indices"]
     return channels_by_index(recording, indices if stored == found else [found.index(stored[i]) for i in indices])

@@ -10,7 +10,7 @@ from typing import Any
 
 from emgsort.data.recording import Recording
 from emgsort.data.result import Decomposition
-from emgsort.pipeline.identity import channel_digests, files_digest
+from emgsort.pipeline.identity import READING, channel_digests, files_digest
 from emgsort.stages.plan import ROLES, Plan
 from emgsort.stages.registry import installed
 
@@ -23,6 +23,7 @@ def describe_input(recording: Recording, paths: Sequence[Path] = ()) -> dict[str
     described: dict[str, Any] = {"path": None, "files": files, "sha256": None}
     if files:
         described |= {"path": files[0], "sha256": files_digest(recording), "channels": channel_digests(recording)}
+        described["reading"] = READING
     if len(paths) > 1:
         described["joined"] = [str(path.resolve()) for path in paths]
     return described | ({"origin": dict(recording.origin)} if recording.origin else {})

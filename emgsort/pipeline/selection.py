@@ -43,7 +43,7 @@ def select(recording: Recording, names: Sequence[str | int] | str | None, force:
     channels = recording.channels
     force_index = None if force is None else _index(channels, force)
     if names is None:
-        chosen = _likely_emg(channels, force_index)
+        chosen = _declared_emg(channels, force_index) or _likely_emg(channels, force_index)
     else:
         chosen = [index for name in names for index in _indices(channels, name)]
         if not chosen or len(set(chosen)) < len(chosen) or force_index in chosen:
@@ -70,8 +70,11 @@ def channels_by_index(recording: Recording, indices: Sequence[int]) -> list[list
 
 
 def _indices(channels: Sequence[Channel], wanted: str | int) -> Sequence[int]:
-    """Find one channel, or a range of numbers such as 1-16 if no channel has that name."""
+    """Find one channel, a range such as 1-16, or the good ones of a group, if no channel has that name."""
     text = str(wanted).strip()
+    members = [i for i, channel in enumerate(channels) if channel.group == text and channel.role == "emg"]
+    if text and members and all(channel.name.strip() != text for channel in channels) and not text.isdecimal():
+        return members
     ends = re.fullmatch(r"(\d{1,6})-(\d{1,6})", text)
     if ends and all(channel.name.strip() != text for channel in channels):
         if not 1 <= int(ends[1]) <= int(ends[2]) <= len(channels):
@@ -115,12 +118,31 @@ def _is_force(channel: Channel) -> bool:
     return bool(_FORCE.search(channel.name)) or channel.unit in ("N", "Nm", "%MVC")
 
 
+def _declared_emg(channels: Sequence[Channel], force_index: int | None) -> list[int]:
+    """Take the channels that the source itself calls good EMG, if it says: the fast ones, if it has both kinds."""
+    declared = [i for i, channel in enumerate(channels) if channel.role == "emg" and i != force_index]
+    if not declared and all(channel.role for channel in channels):
+        raise InputError(
+            f"The dataset marks no channel as good EMG. Name some with --channels, out of: {listing(channels)}."
+        )
+    return [i for i in declared if channels[i].rate_hz >= 0.99 * MIN_RATE_HZ] or declared
+
+
+def declared_groups(recording: Recording) -> dict[str, list[str]]:
+    """Return the good channels of each electrode that the source declares, if it has several that are fast enough."""
+    groups: dict[str, list[str]] = {}
+    for channel in recording.channels:
+        if channel.role == "emg" and channel.rate_hz >= 0.99 * MIN_RATE_HZ:
+            groups.setdefault(re.sub(r"[^\w+-]+", "-", channel.group).strip("+-") or "other", []).append(channel.name)
+    return groups if len(groups) > 1 else {}
+
+
 def _likely_emg(channels: Sequence[Channel], force_index: int | None) -> list[int]:
     """Take the fast voltage channels, or those among them that are named EMG, or else that an amplifier gave."""
     electric = [
         i
         for i, channel in enumerate(channels)
-        if i != force_index and (channel.unit in VOLTS or channel.unit.lower() in _UNCALIBRATED)
+        if i != force_index and not channel.role and (channel.unit in VOLTS or channel.unit.lower() in _UNCALIBRATED)
     ]
     named = [i for i in electric if "emg" in channels[i].name.lower()]
     volts = [i for i in electric if channels[i].unit in VOLTS and not _is_force(channels[i])]

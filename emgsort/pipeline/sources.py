@@ -10,6 +10,7 @@ from emgsort.adapters.tables import from_table, is_table
 from emgsort.data.clock import RATE_TOLERANCE
 from emgsort.data.recording import Recording
 from emgsort.errors import InputError
+from emgsort.pipeline.datasets import only_recording_in
 from emgsort.pipeline.joining import joined
 from emgsort.stages.registry import installed
 
@@ -33,7 +34,7 @@ def read(
     options : mapping, optional
         That reader's parameters.
     """
-    path = Path(path)
+    path = only_recording_in(Path(path))
     rate_hz = _rate_hz(sampling_rate)
     name = reader or _choose_reader(path)
     stage = installed().build("reader", name, options or {})

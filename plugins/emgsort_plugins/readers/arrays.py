@@ -6,8 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from emgsort import read
 from emgsort.stages import InputError, Recording, parameter, require_rate, require_size
 from emgsort_plugins.readers.mapped import mapped_recording
+from emgsort_plugins.readers.neo.formats import home_of
+from emgsort_plugins.readers.spikeinterface import folder_of
 from emgsort_plugins.readers.wfdb import header_path
 
 DTYPES = ("int8", "uint8", "int16", "uint16", "int32", "uint32", "float32", "float64")
@@ -58,7 +61,7 @@ class Npy:
 
 @dataclass(frozen=True, kw_only=True)
 class Raw:
-    """Read binary samples, interleaved by channel, in a layout that you state."""
+    """Read binary samples, interleaved by channel, in a layout that you state, or that the files beside them do."""
 
     dtype: str = parameter("", "The type of a sample.", choices=("", *DTYPES))
     channels: int = parameter(0, "The number of channels.", minimum=0, maximum=4096)
@@ -73,6 +76,8 @@ class Raw:
     def read(self, path: Path, rate_hz: float | None) -> Recording:
         size = path.stat().st_size - self.header_bytes
         if not (self.dtype and self.channels):
+            if home := _recording_around(path):
+                return read(home, sampling_rate=rate_hz)
             raise InputError(
                 f"{path} has no header beside it. For raw samples, state the layout, as in "
                 "--set reader.dtype=int16 --set reader.channels=1 --rate 10000. For text, pass --reader text."
@@ -86,3 +91,8 @@ class Raw:
         samples = np.memmap(path, dtype, mode="r", offset=self.header_bytes).reshape(-1, self.channels)
         recording = mapped_recording(samples, require_rate(path, None, rate_hz), self.unit)
         return replace(recording, segments=[[channel.scaled(self.gain) for channel in recording.channels]])
+
+
+def _recording_around(path: Path) -> Path | None:
+    home = home_of(path)
+    return home.path if home else folder_of(path)

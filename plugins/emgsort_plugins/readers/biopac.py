@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from emgsort.stages import Channel, Recording, require, require_size
+from emgsort.stages import Channel, Event, Recording, require, require_size
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,8 +24,13 @@ class Biopac:
             and sum(one.point_count * one.sample_size for one in head.channels) > path.stat().st_size
         ):
             raise ValueError("it is truncated")
+        content = bioread.read_file(str(path))
         channels = [
             Channel.from_values(one.data, one.samples_per_second, name=one.name, unit=one.units)
-            for one in bioread.read_file(str(path)).channels
+            for one in content.channels
         ]
-        return Recording(segments=[channels])
+        markers = [
+            Event(one.type if one.type_code else "marker", one.sample_index / content.samples_per_second, text=one.text)
+            for one in content.event_markers or ()
+        ]
+        return Recording(segments=[channels], markers=markers)

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from emgsort.stages import Channel, Recording, require, require_size
+from emgsort.stages import Channel, Event, Recording, require, require_size
 from emgsort.stages.reading import into_segments, stretches
+from emgsort_plugins.readers import bids
+
+STATUS_CODES = 2**16  # BioSemi's channel Status holds the triggers below this, and the amplifier's state above.
 
 
 @dataclass(frozen=True, kw_only=True)
 class Edf:
-    """Read EDF, EDF+ and BDF."""
+    """Read EDF, EDF+ and BDF, with what a BIDS dataset says of them."""
 
     def accepts(self, path: Path) -> bool:
         return path.suffix.lower() in (".edf", ".bdf")
@@ -39,7 +42,30 @@ class Edf:
         slack_s = 0 if head[195:197] == b"+D" else content.data_record_duration / 2
         paused = onsets_s.size > 0 and np.abs(onsets_s - even_s).max() > slack_s
         channels = [_stretches(signal, content, onsets_s if paused else even_s) for signal in content.signals]
-        return Recording(segments=into_segments(channels))
+        segments = into_segments(channels)
+        markers, notes = _annotations(content)
+        for signal, parts in zip(content.signals, channels, strict=True):
+            if sample_bytes == 3 and signal.label == "Status":
+                markers += _triggers(signal.digital % STATUS_CODES, parts)
+        recording = Recording(segments=segments, markers=markers, warnings=notes)
+        return bids.with_sidecars(path, recording) if bids.is_bids(path) else recording
+
+
+def _annotations(content: Any) -> tuple[list[Event], list[str]]:
+    try:
+        return [Event(one.text, one.onset, one.duration or 0.0) for one in content.annotations], []
+    except (ValueError, IndexError) as error:
+        return [], [f"The annotations could not be read ({error}), and were left out."]
+
+
+def _triggers(codes: np.ndarray, parts: list[Channel]) -> list[Event]:
+    """Return an event wherever the code changes to one that is not zero."""
+    rows = np.flatnonzero((np.diff(codes, prepend=codes[:1]) != 0) & (codes != 0))
+    firsts = np.cumsum([0, *(part.n_samples for part in parts)])
+    return [
+        Event("Status", parts[k].t_start_s + (row - firsts[k]) / parts[k].rate_hz, text=str(codes[row]))
+        for row, k in zip(rows.tolist(), (firsts.searchsorted(rows, "right") - 1).tolist(), strict=True)
+    ]
 
 
 def _onsets_s(path: Path, head: bytes, sample_bytes: int, n_records: int) -> np.ndarray:

@@ -34,7 +34,7 @@ def to_recording(path: Path, table: Table, given_hz: float | None) -> Recording:
             channels[i] = replace(channel, rate_hz=to_number(match[2]), unit=match[3])
     if stated and not any(abs(one.rate_hz / own - 1) < 1e-3 for one in channels for own in stated):
         notes.append(f"{path} was read at {channels[0].rate_hz:g} Hz, though its titles state {listing} Hz.")
-    return Recording(segments=[channels], warnings=[*table.warnings, *notes, *recording.warnings])
+    return replace(recording, segments=[channels], warnings=[*table.warnings, *notes, *recording.warnings])
 
 
 def samples(path: Path, table: Table, skipped: int = 0) -> tuple[np.ndarray, list[str]]:

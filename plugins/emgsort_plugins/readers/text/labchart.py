@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import chain, islice, takewhile
 from pathlib import Path
 
-from emgsort.stages import Channel, InputError, Recording
+from emgsort.stages import Channel, Event, InputError, Recording
 from emgsort.stages.reading import clock, seconds_in
 from emgsort.stages.text import split_row, to_number
 from emgsort_plugins.readers.text.columns import samples
@@ -13,6 +13,7 @@ from emgsort_plugins.readers.text.numbers import Line, is_empty
 from emgsort_plugins.readers.text.table import parse
 
 _KEY = re.compile(r'"?(\w+)="?(?:([\t;,])|$)')
+_COMMENT = re.compile(r" #(?:\*|\d+) ")  # For all channels, or for one.
 _START = re.compile(r'"?interval="?[\t;,]', re.IGNORECASE)
 
 
@@ -22,22 +23,33 @@ def is_labchart(lines: Iterator[Line]) -> bool:
 
 def read(path: Path, lines: Iterator[Line], decimal: str) -> Recording:
     following = list(islice((row for row in lines if _START.match(row[1])), 1))
+    comments: list[list[tuple[int, str]]] = []  # For each block, the row and the text of each.
 
     def rows(first: Line) -> Iterator[Line]:
         """Yield one block's lines, less their comments, and put by the first of the next block."""
+        comments.append([])
+        count = 0
         yield first
         for number, line in lines:
             if _START.match(line):
                 following.append((number, line))
                 return
-            yield number, line.partition("\t#")[0].rstrip(" ")
+            numbers, *notes = line.split("\t#")
+            if not (_KEY.match(line) or is_empty(numbers)):
+                comments[-1] += [(count, text) for note in notes for text in _COMMENT.split(f" #{note}")[1:] or [note]]
+                count += 1
+            yield number, numbers.rstrip(" ")
 
     blocks = []
     while following:
         blocks.append(_block(path, rows(following.pop()), decimal))
-    return Recording(
-        segments=[block.channels for block in blocks], warnings=[note for block in blocks for note in block.warnings]
-    )
+    markers = [
+        Event("comment", block.channels[0].t_start_s + row / block.channels[0].rate_hz, text=text, segment=number)
+        for number, (block, own) in enumerate(zip(blocks, comments, strict=True))
+        for row, text in own
+    ]
+    warnings = [note for block in blocks for note in block.warnings]
+    return Recording(segments=[block.channels for block in blocks], warnings=warnings, markers=markers)
 
 
 def _block(path: Path, lines: Iterator[Line], decimal: str) -> Recording:

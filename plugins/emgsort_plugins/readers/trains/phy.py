@@ -31,9 +31,8 @@ class Phy:
             raise InputError(f"{folder} has no params.py with a sample_rate. Put that back, or import the trains.")
         samples = np.load(folder / "spike_times.npy", allow_pickle=False).ravel()
         is_curated = (folder / "spike_clusters.npy").is_file()
-        clusters = np.load(
-            folder / f"spike_{'clusters' if is_curated else 'templates'}.npy", allow_pickle=False
-        ).ravel()
+        name = "spike_clusters.npy" if is_curated else "spike_templates.npy"
+        clusters = np.load(folder / name, allow_pickle=False).ravel()
         if samples.shape != clusters.shape or np.any(samples % 1 != 0):
             raise ValueError("spike_times.npy needs a whole number of samples for each entry of spike_clusters.npy")
         samples = samples.astype(np.int64)
@@ -75,9 +74,9 @@ def _columns(folder: Path) -> dict[str, dict[int, str]]:
     paths = sorted([*folder.glob("cluster_*.tsv"), *folder.glob("cluster_*.csv")])
     for path in sorted(paths, key=lambda path: path.stem != "cluster_info"):
         lines = [line for line in read_text(path, LIMIT_MB).split("\n") if line.strip()]
-        header, *rows = (
-            (split_row(line, "\t" if "\t" in lines[0] else ",") for line in lines or [""]) if lines else [[]]
-        )
+        if not lines:
+            continue
+        header, *rows = (split_row(line, "\t" if "\t" in lines[0] else ",") for line in lines)
         for index, name in enumerate(header[1:], 1):
             cells = {int(row[0]): row[index] for row in rows if row[0].isdecimal() and len(row) > index}
             columns.setdefault(name, {}).update(cells)
