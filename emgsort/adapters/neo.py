@@ -1,6 +1,6 @@
 """Neo objects in, and a Block of SpikeTrains out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import quantities as pq
 from neo.io.proxyobjects import AnalogSignalProxy
 
 from emgsort.analysis.summary import unit_table
+from emgsort.data.events import Event
 from emgsort.data.recording import VOLTS, Channel, Recording
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.errors import InputError
@@ -21,14 +22,31 @@ _SIGNALS = (neo.AnalogSignal, AnalogSignalProxy)
 
 def from_neo(source: Any) -> Recording:
     """Wrap an AnalogSignal, a lazy proxy, a list of those, a Segment or a Block."""
-    if isinstance(source, neo.Block):
-        groups = [segment.analogsignals for segment in source.segments]
-    else:
-        groups = [source.analogsignals if isinstance(source, neo.Segment) else source]
-        groups = [[source]] if isinstance(source, _SIGNALS) else groups
     if isinstance(source, neo.core.dataobject.DataObject) and not isinstance(source, _SIGNALS):
         raise InputError(f"A Neo {type(source).__name__} is not an evenly sampled signal. Give an AnalogSignal.")
-    return Recording(segments=[_channels(signals) for signals in groups if len(signals)])
+    if not isinstance(source, neo.Block | neo.Segment):
+        signals = [source] if isinstance(source, _SIGNALS) else source
+        return Recording(segments=[_channels(signals)] if len(signals) else [])
+    every = source.segments if isinstance(source, neo.Block) else [source]
+    segments = [segment for segment in every if len(segment.analogsignals)]
+    uneven = {str(one.name or "one without a name") for segment in every for one in segment.irregularlysampledsignals}
+    return Recording(
+        segments=[_channels(segment.analogsignals) for segment in segments],
+        markers=[event for number, segment in enumerate(segments) for event in _markers(segment, number)],
+        warnings=[f"These unevenly sampled signals were left out: {', '.join(sorted(uneven))}."] if uneven else [],
+    )
+
+
+def _markers(segment: neo.Segment, number: int) -> list[Event]:
+    events = []
+    for series in (one.load() if hasattr(one, "load") else one for one in (*segment.events, *segment.epochs)):
+        times_s = series.times.rescale("s").magnitude
+        durations_s = series.durations.rescale("s").magnitude if hasattr(series, "durations") else 0 * times_s
+        labels = series.labels if len(series.labels) else [""] * times_s.size
+        for time_s, duration_s, label in zip(times_s, durations_s, labels, strict=True):
+            text = label.decode(errors="replace") if isinstance(label, bytes) else str(label)
+            events.append(Event(series.name or "event", time_s, duration_s, text, number))
+    return events
 
 
 def _channels(signals: Iterable[Any]) -> list[Channel]:
@@ -74,9 +92,20 @@ def to_neo(result: Decomposition) -> neo.Block:
             segment.spiketrains.append(train)
             group.add(train)
         segment.analogsignals.extend([_signal(channel) for channel in result.auxiliary[span.segment]])
+        segment.events.extend(_events([event for event in result.events if event.segment == span.segment]))
         block.segments.append(segment)
     block.groups.extend(groups)
     return block
+
+
+def _events(events: Sequence[Event]) -> list[neo.Event]:
+    by_name: dict[str, list[Event]] = {}
+    for event in events:
+        by_name.setdefault(event.name, []).append(event)
+    return [
+        neo.Event([one.time_s for one in own] * pq.s, labels=np.array([one.text for one in own]), name=name)
+        for name, own in by_name.items()
+    ]
 
 
 def _train(result: Decomposition, unit: MotorUnit, span: Span) -> neo.SpikeTrain:

@@ -13,7 +13,7 @@ from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.model.identity import assign
 from emgsort.model.identity.shapes import SHARPNESS, Shape, grid_for, likeness, muap_shapes
-from emgsort.model.muap import BEFORE_S
+from emgsort.model.muap import BEFORE_S, centred
 
 MATCHED = 0.5  # The score at even odds.
 
@@ -64,12 +64,12 @@ def shapes_of(results: Sequence[Decomposition], all_units: bool) -> list[list[Se
     if not all(isinstance(result, Decomposition) for result in results):
         raise InputError("Units are matched by their MUAPs, which only results hold. Give what emgsort.load returns.")
     columns = _shared_contacts(results)
-    muaps = [unit.muap for result in results for unit in result.units]
+    muaps = [centred(unit.muap) for result in results for unit in result.units]
     scale = min((muap.anchor / muap.rate_hz / BEFORE_S for muap in muaps), default=1.0)
     every = []
     for result, own, gains in zip(results, columns, _gains(results, columns), strict=True):
         units = result.units if all_units else result.accepted_units
-        waves = [replace(unit.muap, values=unit.muap.values[:, own] * gains) for unit in units]
+        waves = [replace(centred(unit.muap), values=unit.muap.values[:, own] * gains) for unit in units]
         shapes = muap_shapes(waves, [True] * len(waves), scale, grid_for([muap.rate_hz for muap in muaps], scale))
         every.append([Seen(unit.id, shape) for unit, shape in zip(units, shapes, strict=True)])
     return every

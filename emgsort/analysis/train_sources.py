@@ -28,6 +28,7 @@ def open_trains(
     options: Mapping[str, object] | None = None,
 ) -> TrainSet | Decomposition:
     """Return a source's trains, checked and sorted, or the result that it is. `rate_hz` is that of its recording."""
+    is_new = not isinstance(source, TrainSet)
     if isinstance(source, str | PathLike):
         source = _read(Path(source), rate_hz, importer, options or {})
     elif importer or options:
@@ -35,9 +36,13 @@ def open_trains(
     if isinstance(source, Decomposition):
         return source
     given = _in_memory(source)
-    for warning in given.warnings:
+    trains = [_checked(train) for train in given.trains]
+    repeats = sum(np.size(one.times_s) for one in given.trains) - sum(one.times_s.size for one in trains)
+    warnings = [f"{repeats} discharges repeat one of their unit at the same sample, and count once."] if repeats else []
+    warnings = [*given.warnings, *warnings]
+    for warning in warnings if is_new else ():
         logger.warning(warning)
-    return replace(given, trains=[_checked(train) for train in given.trains])
+    return replace(given, trains=trains, warnings=warnings)
 
 
 def importer_for(path: Path) -> str | None:
@@ -130,7 +135,11 @@ def seconds(what: str, times: Any) -> np.ndarray:
 
 def _checked(train: UnitTrain) -> UnitTrain:
     times_s = seconds(f"The train of unit {train.unit}", train.times_s)
-    return replace(train, times_s=times_s, samples=None if train.samples is None else np.sort(train.samples))
+    if train.samples is None:
+        return replace(train, times_s=times_s)
+    # Sorters, and merges of their clusters, often leave two spikes at one sample.
+    samples, rows = np.unique(np.sort(train.samples), return_index=True)
+    return replace(train, times_s=times_s[rows], samples=samples)
 
 
 def require_distinct(train: UnitTrain) -> None:

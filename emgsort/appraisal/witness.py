@@ -52,6 +52,11 @@ class Testimony(NamedTuple):
         return int(np.count_nonzero(self.partners >= 0))
 
     @property
+    def extra(self) -> int:
+        """The train's discharges that the witness looked for and lacks."""
+        return int(np.count_nonzero((self.partners < 0) & ~np.isnan(self.probabilities)))
+
+    @property
     def rank(self) -> float:
         return self.shared * (1.0 if self.unit.accepted else DOUBTFUL_RANK)
 
@@ -64,6 +69,8 @@ class Witness:
         self._scale = float(result.run["method"]["time_scale"])
         first_s = min(span.start_s for span in result.segments)
         self._step_s = max(span.stop_s for span in result.segments) - first_s + APART_S
+        holes_s = [np.add((hole.start_s, hole.stop_s), hole.segment * self._step_s) for hole in result.left_out]
+        self._hole_edges_s = np.sort(np.ravel(holes_s))
         self._units = []
         for number in np.unique(rows[:, 0]):
             _, segments, times_s, chances, estimates, verdicts = rows[rows[:, 0] == number].T
@@ -111,11 +118,13 @@ class Witness:
         # The witness's estimate counts its false and its missed discharges, and its probabilities the false ones.
         missed = max((1 - seen.accuracy) * right - false, 0.0)
         period_s = rhythm_of(seen.times_s / self._scale).usual_period_s * self._scale
-        is_due = (partners < 0) & (np.abs(_nearest(times_s, seen.times_s)[1]) > TOO_SOON * period_s)
+        # Where the signal was left out, the witness can tell nothing.
+        is_unseen = (partners < 0) & (self._hole_edges_s.searchsorted(times_s) % 2 == 1)
+        is_due = (partners < 0) & ~is_unseen & (np.abs(_nearest(times_s, seen.times_s)[1]) > TOO_SOON * period_s)
         chances = np.where(partners >= 0, seen.probabilities[partners], is_due * missed / (missed + is_due.sum() or 1))
-        accuracy = max((2 * float(chances.sum()) - times_s.size) / (right + missed or 1), 0.0)
+        accuracy = max((2 * float(chances.sum()) - np.count_nonzero(~is_unseen)) / (right + missed or 1), 0.0)
         lacking = seen.times_s.size - int(np.count_nonzero(partners >= 0))
-        return Testimony(seen, lag_s, partners, lacking, chances, min(accuracy, 1.0))
+        return Testimony(seen, lag_s, partners, lacking, np.where(is_unseen, np.nan, chances), min(accuracy, 1.0))
 
 
 def _nearest(times_s: np.ndarray, others_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose
 from emgsort.store import check_destination, load
-from emgsort.study.batch import destinations
+from emgsort.study.batch import destinations, electrodes_of
 from emgsort.study.task import Source, resumable
 
 
@@ -34,8 +34,9 @@ def run(arguments: Namespace) -> int:
     folders = destinations(arguments.inputs, arguments.output, arguments.join)
     if arguments.group:
         options["groups"] = _groups(arguments.group)
-    if len(folders) > 1 or arguments.scheduler or arguments.group:
-        return study.run(arguments, len(folders) * max(len(arguments.group), 1), options)
+    groups = [options.get("groups") or electrodes_of(source, options, arguments.units_from) for source in folders]
+    if len(folders) > 1 or arguments.scheduler or any(groups):
+        return study.run(arguments, sum(len(own) or 1 for own in groups), options, has_groups=any(groups))
     [(source, folder)] = folders.items()
     options["units_from"] = None if arguments.units_from is None else load(arguments.units_from)
     decompose_to(source, folder, arguments.overwrite, options)

@@ -12,15 +12,15 @@ from emgsort.study.batch import TABLE, run_study
 COUNTS = ("accepted_units", "doubtful_units", "discharges")
 
 
-def run(arguments: Namespace, count: int, options: dict[str, Any]) -> int:
-    what = "groups" if arguments.group else "inputs"
+def run(arguments: Namespace, count: int, options: dict[str, Any], has_groups: bool) -> int:
+    what = "groups" if has_groups else "inputs"
     say(f"Decomposing {count} {what}. The first run ever also compiles the kernels, which takes up to a minute.")
     statuses: Counter[str] = Counter()
 
     def label(row: dict[str, Any]) -> str:
-        return (arguments.join or Path(row["input"]).name) + (
-            f", {Path(row['result']).name}" if arguments.group else ""
-        )
+        name = arguments.join or Path(row["input"]).name
+        is_of_a_group = len(Path(row["result"]).relative_to(arguments.output.absolute()).parts) > 1
+        return f"{name}, {Path(row['result']).name}" if is_of_a_group else name
 
     with progress_bar("study") as progress:
 

@@ -130,7 +130,6 @@ class Recording:
         What the reader found odd.
     origin : mapping
         What an adapter needs to hand results back in its source's own terms. It is stored with them, as JSON.
-        `acquired_s` is when this clock is at zero, on one that runs on from file to file.
     markers : sequence of Event
         The markers, annotations and comments that the source holds.
     segment_names : sequence of str

@@ -13,7 +13,7 @@ from emgsort.appraisal.lacking import lacking_views
 from emgsort.appraisal.stretch import block_at, has_signal
 from emgsort.appraisal.witness import VIEW, Testimony, Witness
 from emgsort.data.change import example_key, places_of
-from emgsort.data.quality import ACCURACY, SIZE_SD
+from emgsort.data.quality import ACCURACY, SIZE_SD, known_mean
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.data.unit import Unit
 from emgsort.importing.seeds import selected, within
@@ -49,7 +49,7 @@ def judged(units: Sequence[MotorUnit], found: Decomposition) -> tuple[Decomposit
         muap, views[example_key(unit.id)] = _averaged(stand_in, testimony, found)
         accuracy = testimony.accuracy if testimony else float(np.nan_to_num(stand_in.quality.get(ACCURACY, 0.0)))
         probabilities = testimony.probabilities if testimony else np.full(unit.times_s.size, accuracy)
-        figures = {ACCURACY: accuracy, "mean_probability": float(probabilities.mean())}
+        figures = {ACCURACY: accuracy, "mean_probability": known_mean(probabilities)}
         unit = replace(
             unit,
             reason=_reason(unit, accuracy, said),
@@ -142,9 +142,8 @@ def _reason(unit: MotorUnit, accuracy: float, said: Mapping[int, Testimony | Non
     flag = "CHECK: " if unit.accepted and accuracy < DOUBTED else ""
     if testimony is None:
         return f"{words[0]}; {flag}emgsort finds no unit at these times"
-    extra = unit.times_s.size - testimony.shared
-    if extra or testimony.missed:
-        words.append(f"{flag}emgsort would add {testimony.missed} and remove {extra} discharges")
+    if testimony.extra or testimony.missed:
+        words.append(f"{flag}emgsort would add {testimony.missed} and remove {testimony.extra} discharges")
     else:
         words.append(f"{flag}emgsort finds the same discharges{', but doubts them' if flag else ''}")
     twins = [str(key) for key, one in said.items() if one and key != unit.id and one.unit.id == testimony.unit.id]

@@ -11,6 +11,7 @@ from typing import Any
 from emgsort.analysis.train_sources import importer_for, open_trains
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.defaults import DEFAULT_METHOD
+from emgsort.errors import InputError
 from emgsort.importing.given import given_units, layout_for
 from emgsort.importing.judged import judged
 from emgsort.importing.refined import refined
@@ -71,6 +72,10 @@ def from_trains(
     grouped = group_settings(settings or {})
     importer_options = grouped.pop("importer", {})
     plan, reader_options = plan_and_reader_options(method, grouped)
+    if not (refine or plan.method.judge):
+        raise InputError(
+            f"The method {plan.name} gives no estimates, so it cannot judge trains. Choose auto, or refine."
+        )
     opened = to_recording(recording, sampling_rate, reader, reader_options)
     emg = select(opened, channels, force).emg
     layout = layout_for(opened, emg)

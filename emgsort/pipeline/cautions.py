@@ -6,6 +6,7 @@ import numpy as np
 
 from emgsort.analysis.discharges import main_channel
 from emgsort.data.quality import ACCURACY, SIZE_SD, known_mean
+from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.model import validity
 from emgsort.pipeline.findings import CLEAR_SIZE_SD
@@ -50,6 +51,12 @@ def about_samples(timeline: Timeline, columns: Sequence[int], names: Sequence[st
         f"Channel {name} {doubt}. Potentials do not add up in such a signal, so check how it was recorded and read."
         for name, doubt in zip(names[:1], doubts, strict=False)
     ]
+
+
+def about_groups(channels: Sequence[Channel]) -> list[str]:
+    groups = list(dict.fromkeys(channel.group for channel in channels if channel.group))
+    advice = "Choose one with --channels, or take each on its own with decompose_groups."
+    return [f"The groups {_listed(groups)} were decomposed as one electrode. {advice}"] if len(groups) > 1 else []
 
 
 def about_signal(left_out: Sequence[Span], jerks: np.ndarray, quiet: Sequence[str]) -> list[str]:

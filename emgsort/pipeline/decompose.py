@@ -131,6 +131,7 @@ def decompose(
     warnings = [
         *recording.warnings,
         *dropped,
+        *cautions.about_groups(kept),
         *cautions.about_faults(findings.faults(), [channel.name for channel in kept]),
         *cautions.about_samples(timeline, usable, [channel.name for channel in kept]),
         *cautions.about_signal(left_out, views["jerks"], quiet),

@@ -3,34 +3,43 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from emgsort.data.recording import Channel, Recording
 from emgsort.data.result import Decomposition
 from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
+from emgsort.pipeline.datasets import is_recording
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options
-from emgsort.pipeline.selection import select
+from emgsort.pipeline.selection import declared_groups, select
 from emgsort.pipeline.sources import to_recording
 
 Groups = Mapping[str, Sequence[str | int] | str]
 
 
 def decompose_groups(
-    source: object, groups: Groups, *, units_from: Mapping[str, Decomposition] | None = None, **options: Any
+    source: object,
+    groups: Groups | None = None,
+    *,
+    units_from: Mapping[str, Decomposition] | None = None,
+    **options: Any,
 ) -> dict[str, Decomposition]:
     """Decompose each electrode of a recording on its own. Return the results by the groups' names.
 
     Parameters
     ----------
     source : as for `decompose`
-    groups : mapping
+    groups : mapping, optional
         For each name, the channels of one electrode, such as ``{"TA": "1-16", "SOL": ["17", "18"]}``.
+        By default, those that a BIDS dataset declares.
     units_from : mapping, optional
         Earlier results, by the same names.
     **options
         For `decompose`.
     """
+    if groups is None:
+        groups = declared_groups(_opened(source, options))
     check_groups(groups, options)
     if units_from is not None and not (isinstance(units_from, Mapping) and groups.keys() <= units_from.keys()):
         raise InputError(f"units_from needs a result for each group, by its name: {', '.join(groups)}.")
@@ -59,12 +68,25 @@ def check_name(name: object, what: str) -> None:
 
 def decompose_group(source: object, groups: Groups, name: str, **options: Any) -> Decomposition:
     """Decompose one group, once all are found to be sound. The others' EMG is not carried along."""
-    _, reader_options = plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
-    recording = to_recording(source, options.get("sampling_rate"), options.get("reader"), reader_options)
-    taken = _names_of_all(recording, groups, options.get("force"))
+    taken = _names_of_all(_opened(source, options), groups, options.get("force"))
     options["channels"] = groups[name]
     result = decompose(source, **options)
     return replace(result, auxiliary=[[one for one in some if one.name not in taken] for some in result.auxiliary])
+
+
+def groups_of_file(path: Path, options: Mapping[str, Any]) -> Groups:
+    """Return the electrodes that a BIDS file declares, unless channels were chosen. Its faults are told later."""
+    if not is_recording(path) or options.get("channels") is not None:
+        return {}
+    try:
+        return declared_groups(_opened(path, options))
+    except InputError:
+        return {}
+
+
+def _opened(source: object, options: Mapping[str, Any]) -> Recording:
+    _, reader_options = plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
+    return to_recording(source, options.get("sampling_rate"), options.get("reader"), reader_options)
 
 
 def _names_of_all(recording: Recording, groups: Groups, force: str | None) -> set[str]:

@@ -60,7 +60,7 @@ def _by_name(channels: Sequence[Channel]) -> dict[tuple[str, int], Channel]:
 def is_source(recording: Recording, result: Decomposition) -> bool:
     """Tell whether a stored result was made from this recording, as it reads now."""
     described = result.run["input"]
-    if "channels" in described:
+    if "channels" in described and described.get("reading", 1) >= READING:
         return bool(channel_digests(recording) == described["channels"])
     return _decomposed_channels(recording, result) is not None
 

@@ -12,7 +12,6 @@ from emgsort.errors import InputError
 from emgsort.pipeline.selection import listing
 
 SAME_RATE = 1e-9
-ACQUIRED_S = "acquired_s"  # The key in `Recording.origin`.
 
 
 def joined(recordings: Sequence[Recording]) -> Recording:
@@ -95,9 +94,7 @@ def _like(models: Sequence[Channel], channels: Sequence[Channel], first_name: st
 
 def _continues(earlier: Recording, later: Recording) -> bool:
     first = _fastest(later.channels)
-    start_s = later.origin.get(ACQUIRED_S, 0) + first.t_start_s
-    stop_s = earlier.origin.get(ACQUIRED_S, 0) + _stop_s(earlier.segments[-1])
-    return bool(abs(start_s - stop_s) < 0.5 / first.rate_hz)
+    return bool(abs(first.t_start_s - _stop_s(earlier.segments[-1])) < 0.5 / first.rate_hz)
 
 
 def _fastest(channels: Sequence[Channel]) -> Channel:

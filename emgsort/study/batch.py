@@ -1,7 +1,7 @@
 """Decompose many inputs in parallel, and sum them up in one table."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,8 +9,9 @@ from typing import Any
 from emgsort.data.text import write_csv
 from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
+from emgsort.pipeline.datasets import expanded
 from emgsort.pipeline.decompose import decompose, plan_and_reader_options, thread_count
-from emgsort.pipeline.groups import Groups, check_groups, check_name
+from emgsort.pipeline.groups import Groups, check_groups, check_name, groups_of_file
 from emgsort.pipeline.workers import connect
 from emgsort.store import load
 from emgsort.store.atomic import replacing
@@ -41,6 +42,7 @@ def run_study(
     Parameters
     ----------
     inputs : paths
+        A BIDS dataset stands for its recordings, each with the groups that it declares.
     output : path
     jobs : int, optional
         The cores to use, by default all up to 8. On a cluster, the threads for each input, by default 1.
@@ -70,26 +72,27 @@ def run_study(
     plan_and_reader_options(options.get("method", DEFAULT_METHOD), options.get("settings"))
     if groups is not None:
         check_groups(groups, options)
-    choices = {name: {"channels": channels} for name, channels in (groups or {}).items()} or {"": {}}
-    known = {name: None if units_from is None else Path(units_from, name).absolute() for name in choices}
-    for folder in filter(None, known.values()):
-        load(folder)
     paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
     folders = destinations([Path(path).absolute() for path in paths], Path(output).absolute(), join)
     if not folders:
         raise InputError("The study has no inputs. Check the pattern that lists them.")
+    electrodes = {source: groups or electrodes_of(source, options, units_from) for source in folders}
+    names = [name for own in electrodes.values() for name in own or [""]]
+    known = {name: None if units_from is None else Path(units_from, name).absolute() for name in names}
+    for folder in filter(None, known.values()):
+        load(folder)
     cores = thread_count(jobs)
-    workers = min(cores, len(folders) * len(choices))
+    workers = min(cores, len(names))
     options |= {"jobs": (jobs or 1) if scheduler else cores // workers}
-    if scheduler and len(folders) * len(choices) == 1:
+    if scheduler and len(names) == 1:
         connect(scheduler).close()
         options["scheduler"] = scheduler
         scheduler = None
-    tasks = [
-        Task(path, folder / name, overwrite, options | choice | {"units_from": known[name]}, groups, name)
-        for path, folder in folders.items()
-        for name, choice in choices.items()
-    ]
+    tasks = []
+    for source, own in electrodes.items():
+        for name in own or [""]:
+            chosen = {"units_from": known[name]} | ({"channels": own[name]} if own else {})
+            tasks.append(Task(source, folders[source] / name, overwrite, options | chosen, own or None, name))
     rows = {}
     for row in on_dask(tasks, scheduler) if scheduler else on_joblib(tasks, workers):
         rows[row["result"]] = row
@@ -101,8 +104,16 @@ def run_study(
     return table
 
 
+def electrodes_of(source: Source, options: Mapping[str, Any], units_from: str | PathLike[str] | None) -> Groups:
+    """Return the groups that an input itself declares. One earlier result stands for one electrode."""
+    if units_from is not None and Path(units_from, "run.json").is_file():
+        return {}
+    return groups_of_file(source if isinstance(source, Path) else source[0], options)
+
+
 def destinations(inputs: Iterable[Path], output: Path, join: str | None = None) -> dict[Source, Path]:
     """Return each input's result folder. An input that is named twice counts once."""
+    inputs = expanded(inputs)
     if join is not None:
         check_name(join, "a result")
         paths = tuple(dict.fromkeys(inputs))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import emgsort
-from emgsort.analysis import muap_table
+from emgsort.analysis import identity_table, muap_table
 from emgsort.cli import main
 from emgsort.stages import Recording
 
@@ -62,6 +62,13 @@ def test_the_muaps_are_those_of_a_decomposition(imported, result):
         assert np.ptp(unit.muap.values, axis=0).max() == pytest.approx(sizes[match.found], rel=0.06)
 
 
+def test_a_unit_with_another_anchor_is_known_again_elsewhere(imported, result):
+    found = {match.reference: match.found for match in emgsort.compare(result, imported).shared}
+    table = identity_table({"a": imported, "b": result})
+    ids = dict(zip(zip(table["recording"], table["unit"], strict=True), table["id"], strict=True))
+    assert ids["a", 0] == ids["b", found[0]]
+
+
 def test_refining_mends_the_trains_under_their_ids_and_says_how(flawed, record, simulation):
     refined = emgsort.from_trains(flawed, record, refine=True)
     assert emgsort.compare(refined, simulation.trains).accuracy > 0.98
@@ -88,6 +95,8 @@ def test_the_editor_mends_imported_trains_and_their_estimates_follow(imported, f
 def test_trains_of_another_recording_or_clock_are_told(simulation, record):
     with pytest.raises(emgsort.InputError, match="outside the signal"):
         emgsort.from_trains({1: 1000 * simulation.trains[1]}, record)
+    with pytest.raises(emgsort.InputError, match="gives no estimates"):
+        emgsort.from_trains(simulation.trains, record, method="precision")
     with pytest.raises(emgsort.InputError, match="no discharge"):
         emgsort.from_trains({}, record)
     result = emgsort.from_trains({1: np.sort(np.random.default_rng(0).uniform(0, 4, 40)), 2: [1.0]}, record)
@@ -99,6 +108,15 @@ def test_trains_of_a_part_are_judged_on_that_part_if_it_is_named(simulation, rec
     part = {unit: times_s[times_s < 2] for unit, times_s in simulation.trains.items()}
     assert "--start and --stop" in emgsort.from_trains(part, record).warnings[-1]
     assert min(estimates(emgsort.from_trains(simulation.trains, record, stop_s=2)).values()) > 0.9
+
+
+def test_discharges_in_missing_signal_are_not_held_against_a_train(simulation):
+    traces = simulation.traces.copy()
+    traces[10_000:25_000] = np.nan
+    result = emgsort.from_trains(simulation.trains, traces, sampling_rate=1e4)
+    assert min(estimates(result).values()) > 0.9
+    unit = result.units[0]
+    assert np.isnan(unit.probabilities[(unit.times_s > 1.01) & (unit.times_s < 2.49)]).all()
 
 
 def test_trains_of_one_sweep_are_judged_on_that_sweep(simulation):

@@ -112,7 +112,7 @@ def test_neo_s_trains_a_data_frame_and_a_resampled_sorting_are_read(result):
     sources = [
         [neo.SpikeTrain([500, 1000] * pq.ms, t_stop=2 * pq.s)],
         pd.DataFrame({"unit": [1, 1], "time_s": [1.0, 0.5]}),
-        si.NumpySorting.from_unit_dict({"1": np.array([15_000, 30_000])}, 30_000.0),
+        si.NumpySorting.from_unit_dict({"1": np.array([15_000, 30_000, 30_000])}, 30_000.0),
     ]
     for source in sources:
         [unit] = as_units(source, result)

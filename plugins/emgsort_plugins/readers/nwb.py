@@ -13,7 +13,7 @@ from emgsort.stages import Channel, Event, InputError, Recording, parameter, req
 from emgsort.stages.reading import into_segments, stretches, timing
 
 _PART = re.compile(r" \(segment \d+\)$")  # How our export ends the names of one signal's series.
-_LABELS = ("label", "trial_type", "condition", "name")
+_LABELS = ("label", "annotation", "trial_type", "condition", "name")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,12 +109,15 @@ def _of_electrodes(series: Any, column: str, count: int) -> list[Any]:
 
 
 def _markers(content: Any, annotations: Sequence[Any]) -> list[Event]:
-    """Return the annotations, and the rows of each table of intervals under the table's name."""
+    """Return the annotations, and the rows of each table of events or intervals under the table's name."""
     events = [
         Event(series.name, time_s, text=text)
         for series in annotations
         for time_s, text in zip(series.get_timestamps()[:], series.data[:], strict=True)
     ]
+    for name, table in (getattr(content, "events", None) or {}).items():  # Newer files have tables of events.
+        durations_s = table["duration"][:] if "duration" in table.colnames else np.zeros(len(table))
+        events += map(Event, [name] * len(table), table["timestamp"][:], durations_s, _labels(table))
     for name, table in content.intervals.items():
         if name == "segments" and len(clock_shifts(content)):
             continue
@@ -122,9 +125,13 @@ def _markers(content: Any, annotations: Sequence[Any]) -> list[Event]:
         if name == "events" and {"label", "text", "duration"} <= set(table.colnames):  # Our own export.
             events += map(Event, table["label"][:], starts_s, table["duration"][:], table["text"][:])
         else:
-            labels = next((table[key][:] for key in _LABELS if key in table.colnames), [""] * len(table))
+            labels = _labels(table)
             events += map(Event, [name] * len(table), starts_s, np.subtract(table["stop_time"][:], starts_s), labels)
     return events
+
+
+def _labels(table: Any) -> Sequence[str]:
+    return next((table[key][:] for key in _LABELS if key in table.colnames), [""] * len(table))
 
 
 def clock_shifts(content: Any) -> np.ndarray:

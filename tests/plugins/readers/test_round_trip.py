@@ -1,6 +1,7 @@
 """A random recording, written in each format with all that the format can hold, reads back the same."""
 
 import tempfile
+from importlib.util import find_spec
 from pathlib import Path
 
 import lab_files
@@ -14,6 +15,9 @@ import emgsort
 # What each format holds. With a capital, each channel has its own; otherwise all channels share one.
 FORMATS = {
     "spike2": "Rates Starts Pauses Gains Names Units",
+    "smrx": "Rates Starts Pauses Gains Names Units",
+    "brainvision": "pauses Gains Names Units",
+    "brainvision_floats": "pauses Gains Names Units",
     "nwb": "Rates Starts Pauses Gains Names Units",
     "neuroexplorer": "Rates Starts Pauses Gains Names",
     "plexon": "Rates Starts Pauses Gains Names",
@@ -61,7 +65,9 @@ def recordings(draw, holds):
 @pytest.mark.parametrize("name", FORMATS)
 @settings(max_examples=10)
 @given(data=st.data())
-def test_every_sample_keeps_its_time_its_size_and_its_channel(name, data):
+def test_every_sample_keeps_its_time_its_size_and_its_channel(name, missing, data):
+    if name == "smrx" and not find_spec("sonpy"):
+        missing("sonpy is not installed")
     holds = FORMATS[name].split()
     traces = data.draw(recordings(holds))
     with tempfile.TemporaryDirectory() as folder:

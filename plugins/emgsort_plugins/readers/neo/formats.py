@@ -50,6 +50,12 @@ class Home(NamedTuple):
     format: str
 
 
+def is_tested(path: Path, name: str) -> bool:
+    """Intan's stimulation files and SpikeGLX's probes are other layouts than those that are tested."""
+    is_other_layout = path.suffix.lower() == ".rhs" or (name == "SpikeGLX" and any(path.rglob("*.imec*.meta")))
+    return name in TESTED and not is_other_layout
+
+
 def home_of(path: Path) -> Home | None:
     """Return the recording that a path is, or that it is a part of."""
     suffix = path.suffix.lower()
