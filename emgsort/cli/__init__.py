@@ -11,6 +11,7 @@ from types import ModuleType
 
 from emgsort.cli.arguments import make_parser
 from emgsort.cli.console import logging_to_stderr, say
+from emgsort.cli.wildcards import expand_wildcards
 from emgsort.errors import InputError
 
 USER_ERROR = 2
@@ -38,6 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     former = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         with logging_to_stderr():
+            expand_wildcards(arguments)
             status: int = _command(arguments.command).run(arguments)
             sys.stdout.flush()
             return status
@@ -50,5 +52,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # As after `| head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
+    except OSError as error:  # Such as a name that is too long, wherever it is first looked at.
+        if error.filename is None:
+            raise
+        say(f"error: Cannot use {error.filename}: {error.strerror}. Check its name and its permissions.")
+        return USER_ERROR
     finally:
         signal.signal(signal.SIGTERM, former)

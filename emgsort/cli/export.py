@@ -1,6 +1,7 @@
 """`emgsort export`."""
 
 from argparse import Namespace
+from pathlib import Path
 from typing import Any
 
 from emgsort.cli.console import printable
@@ -12,8 +13,7 @@ from emgsort.errors import InputError
 from emgsort.pipeline.sources import read
 from emgsort.stages.registry import installed
 from emgsort.store import load
-from emgsort.store.atomic import replacing
-from emgsort.store.export import check_target
+from emgsort.store.export import check_target, named_files, writing
 
 
 def run(arguments: Namespace) -> int:
@@ -23,6 +23,7 @@ def run(arguments: Namespace) -> int:
         return _measure_file(arguments, exporter)
     result = load(arguments.result, recording=arguments.recording)
     path = arguments.output or arguments.result / f"{arguments.result.resolve().name}{exporter.suffix}"
+    check_target(path, _settings_files(arguments), arguments.overwrite)
     result.export(
         arguments.to,
         path,
@@ -33,6 +34,10 @@ def run(arguments: Namespace) -> int:
     )
     print(printable(f"Wrote {path} with {len(result.units if arguments.all else result.accepted_units)} units."))
     return 0
+
+
+def _settings_files(arguments: Namespace) -> list[Path]:
+    return named_files({"config": arguments.config, **gather_for("exporter", arguments)})
 
 
 def _measure_file(arguments: Namespace, exporter: Any) -> int:
@@ -47,9 +52,10 @@ def _measure_file(arguments: Namespace, exporter: Any) -> int:
         raise InputError("With a file of trains, --recording is only for --to muaps. For force, see firing_table.")
     recording = read(arguments.recording) if arguments.recording else None
     path = arguments.output or source.with_name(source.stem + exporter.suffix)
-    check_target(path, [source, *(recording.files if recording else ())], arguments.overwrite)
+    inputs = [source, *(recording.files if recording else ()), *_settings_files(arguments)]
+    check_target(path, inputs, arguments.overwrite)
     table = exporter.table(source, all_units=arguments.all, **({"emg": _fastest(recording)} if recording else {}))
-    with replacing(path) as draft:
+    with writing(path, inputs, arguments.overwrite) as draft:
         write_csv(draft, table)
     print(printable(f"Wrote {path}."))
     return 0

@@ -14,7 +14,7 @@ def run(arguments: Namespace) -> int:
     folder = arguments.output
     if folder.resolve() == arguments.trains.resolve():
         raise InputError(f"{folder} holds the trains. Choose another place for the output.")
-    check_destination(folder, arguments.overwrite)
+    check_destination(folder, arguments.overwrite, [arguments.trains, arguments.recording])
     with progress_bar(arguments.trains.name) as progress:
         result = from_trains(
             arguments.trains,

@@ -21,5 +21,5 @@ def run(arguments: Namespace) -> int:
     print_table(["id", *series], [[number, *(units.get((number, name), "-") for name in series)] for number in seen])
     print(f"{sum(count > 1 for count in seen.values())} of {len(seen)} units were found in more than one result.")
     if arguments.output:
-        write_table(arguments.output, table, len(series))
+        write_table(arguments.output, table, len(series), arguments.overwrite)
     return 0

@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> int:
 
     chosen = {name: {"own": each.get(name, {})} for name in series}
     table = study_table(series, measure, each=chosen, match=arguments.match, all_units=arguments.all)
-    write_table(arguments.output, table, len(series))
+    write_table(arguments.output, table, len(series), arguments.overwrite)
     return 0
 
 

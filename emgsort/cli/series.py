@@ -1,7 +1,6 @@
 """What the commands on many results share."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,8 +10,8 @@ from emgsort.cli.console import printable
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
 from emgsort.store import load
-from emgsort.store.atomic import replacing
-from emgsort.store.export import check_target
+from emgsort.store.export import check_target, writing
+from emgsort.store.folders import results_in
 
 
 def open_series(paths: Sequence[Path]) -> dict[str, Any]:
@@ -34,25 +33,16 @@ def is_of_another_program(path: Path) -> bool:
 def _inside(path: Path) -> list[Path]:
     if not path.exists():
         raise InputError(f"{path} does not exist. Give result folders that `emgsort decompose` wrote.")
-    if is_of_another_program(path) or (path / "run.json").is_file():
-        return [path]
-    inner = (run.parent for run in path.glob("*/run.json") if not run.parent.name.startswith("."))
-    return sorted(inner, key=_in_counting_order) or [path]
-
-
-def _in_counting_order(path: Path) -> list[str]:
-    """Put trial2 before trial10."""
-    return [part.zfill(20) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
+    return [path] if is_of_another_program(path) else results_in(path) or [path]
 
 
 def check_output(path: Path, series: Mapping[str, Any], overwrite: bool, others: Sequence[Path] = ()) -> None:
-    if path.is_dir():
+    if os.path.isdir(path):
         raise InputError(f"{path} is a folder. Give the table's own name, such as {path / 'table.csv'}.")
-    files = ([one] if isinstance(one, Path) else one.run["input"]["files"] for one in series.values())
-    check_target(path, [*others, *(Path(file) for own in files for file in own)], overwrite)
+    check_target(path, [*others, *series.values()], overwrite)
 
 
-def write_table(path: Path, table: Mapping[str, Any], recordings: int) -> None:
-    with replacing(path) as draft:
+def write_table(path: Path, table: Mapping[str, Any], recordings: int, overwrite: bool) -> None:
+    with writing(path, [], overwrite) as draft:
         write_csv(draft, table)
     print(printable(f"Wrote {path} with {len(table['recording'])} rows from {recordings} recordings."))

@@ -1,10 +1,11 @@
 """Every edit, as a Python call."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import wraps
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
 
@@ -22,12 +23,26 @@ from emgsort.editing.rerun import rerun
 from emgsort.editing.state import State
 from emgsort.editing.verdicts import verdicts
 from emgsort.errors import InputError, unknown
-from emgsort.store import refresh
 
 PICK_S = 0.002  # How close a given time must be to the discharge that it means.
 MAX_SUPERPOSED = 6
 
 Times = float | Sequence[float] | np.ndarray
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+def _edit(
+    method: Callable[Concatenate["Editor", Arguments], Returned],
+) -> Callable[Concatenate["Editor", Arguments], Returned]:
+    """Make an edit the folder's only writer, from its first look at the result to its line in the log."""
+
+    @wraps(method)
+    def alone(editor: "Editor", /, *arguments: Arguments.args, **options: Arguments.kwargs) -> Returned:
+        with editor._state.alone():
+            return method(editor, *arguments, **options)
+
+    return alone
 
 
 class Editor:
@@ -35,6 +50,7 @@ class Editor:
 
     Units are given by id, and times in seconds on the recording's clock. `segment` may be left out
     where the time tells it. `save`, or the end of a `with` block, brings the folder's tables and report up to date.
+    Several editors of one folder take turns, and each sees the others' edits.
 
     Parameters
     ----------
@@ -52,6 +68,7 @@ class Editor:
 
     def __exit__(self, *_: object) -> None:
         self.save()
+        self._state.let_go()
 
     @property
     def result(self) -> Decomposition:
@@ -65,32 +82,38 @@ class Editor:
 
     def save(self) -> None:
         """Write `spikes.csv`, `units.csv`, `templates.npz` and the report as edited."""
-        refresh(self.result, self._state.folder)
+        self._state.save()
 
+    @_edit
     def undo(self) -> None:
         """Take back the last edit, even one from an earlier day."""
         self._state.step("undo")
 
+    @_edit
     def redo(self) -> None:
         """Make the last undone edit again."""
         self._state.step("redo")
 
+    @_edit
     def add(self, unit: int, time_s: float, *, snap: bool = False, segment: int | None = None) -> None:
         """Add a discharge: at that time, or with `snap` where its template fits best within 1.5 ms."""
         added = self._placed([unit], *self._when(time_s, segment), SNAP_S if snap else 0, [])
         self._exchange(f"Add unit {unit} at {added[0][2]:.4f} s", [], added)
 
+    @_edit
     def remove(self, unit: int, time_s: Times, *, segment: int | None = None) -> None:
         """Remove the unit's discharge nearest to a time, within 2 ms, or to each of several."""
         rows = self._discharges(unit, time_s, segment)
         self._exchange(f"Remove {_named(rows)}", rows, [])
 
+    @_edit
     def move(self, unit: int, time_s: float, to_s: float, *, snap: bool = False, segment: int | None = None) -> None:
         """Move a discharge. `snap` is as for `add`."""
         row = self._discharge(unit, time_s, segment)
         added = self._placed([unit], *self._when(to_s, row[1]), SNAP_S if snap else 0, [row])
         self._exchange(f"Move unit {unit} from {row[2]:.4f} to {added[0][2]:.4f} s", [row], added)
 
+    @_edit
     def reassign(self, unit: int, time_s: Times, to_unit: int, *, segment: int | None = None) -> None:
         """Give one or more discharges to another unit, each where that unit's template fits best within 3 ms."""
         rows = self._discharges(unit, time_s, segment)
@@ -99,6 +122,7 @@ class Editor:
         added = [self._placed([to_unit], row[1], row[2], OVERLAP_S, [row])[0] for row in rows]
         self._exchange(f"Reassign {_named(rows)} to unit {to_unit}", rows, added)
 
+    @_edit
     def resolve(self, time_s: float, units: Sequence[int], *, segment: int | None = None) -> None:
         """Replace all discharges within 3 ms of a time by the best fit of one discharge of each of these units."""
         segment, time_s = self._when(time_s, segment)
@@ -108,16 +132,19 @@ class Editor:
         added = self._placed(units, segment, time_s, OVERLAP_S, removed)
         self._exchange(f"Re-solve {time_s:.4f} s with units {', '.join(map(str, units))}", removed, added)
 
+    @_edit
     def make_unit(self, time_s: float, *, segment: int | None = None) -> int:
         """Make a doubtful unit from the residual at a time, and return its id. `rerun` finds its other discharges."""
         number = self._state.next_id()
         self._state.commit(whole.made(self._state.result, number, *self._when(time_s, segment)))
         return number
 
+    @_edit
     def merge(self, unit: int, other: int) -> None:
         """Give a unit all discharges of another, which is dropped, and average it anew."""
         self._state.commit(whole.merged(self._state.result, self._unit(unit), self._unit(other), self._state.appraiser))
 
+    @_edit
     def split(
         self, unit: int, *, from_s: float | None = None, times_s: Times | None = None, segment: int | None = None
     ) -> int:
@@ -138,18 +165,22 @@ class Editor:
         self._state.commit(whole.split(self._state.result, old, number, leaving, self._state.appraiser))
         return number
 
+    @_edit
     def accept(self, unit: int, reason: str = "accepted in review") -> None:
         """Mark a unit as accepted."""
         self._judge(unit, True, reason)
 
+    @_edit
     def reject(self, unit: int, reason: str = "rejected in review") -> None:
         """Mark a unit as doubtful. It stays in the model, and out of the exports."""
         self._judge(unit, False, reason)
 
+    @_edit
     def reaverage(self, unit: int) -> None:
         """Average a unit's MUAP anew, from its discharges as they are now."""
         self._state.commit(whole.reaveraged(self._state.result, self._unit(unit), self._state.appraiser))
 
+    @_edit
     def mark_muap(self, unit: int, markers_ms: tuple[float, float] | None) -> None:
         """Set the onset and end of a unit's MUAP, in ms from the discharge. None gives the automatic ones again."""
         whose = self._unit(unit)
@@ -160,12 +191,14 @@ class Editor:
             summary = f"Mark the MUAP of unit {unit} from {onset_ms:g} to {end_ms:g} ms"
         self._state.commit(Change(summary=summary, units=[{"id": whose.id, "markers_ms": markers_ms}]))
 
+    @_edit
     def leave_out_muap(self, unit: int, left_out: bool = True) -> None:
         """Leave a unit's MUAP out of its muscle's summary, or take that back. Its train and its verdict stay."""
         entry = {"id": self._unit(unit).id, "muap_left_out": bool(left_out)}
         summary = f"{'Leave out' if left_out else 'Take back'} the MUAP of unit {unit}"
         self._state.commit(Change(summary=summary, units=[entry]))
 
+    @_edit
     def rerun(self, start_s: float | None = None, stop_s: float | None = None, *, segment: int | None = None) -> None:
         """Run the method's resolver again with the present units. Nothing changes within 3 ms of an edit."""
         low = -np.inf if start_s is None else _seconds(start_s)
@@ -189,12 +222,14 @@ class Editor:
         moment = self._state.moment(place.segment, place.start_s - MOVE_S, place.stop_s + MOVE_S)
         return alternatives(self._state.result, moment, place)
 
+    @_edit
     def choose(self, alternative: Alternative) -> None:
         """Make one of the `alternatives`."""
         if alternative.basis not in (None, self._state.result):
             raise InputError("This alternative does not fit the result as it is now. Ask for the alternatives again.")
         self._state.commit(alternative.change)
 
+    @_edit
     def confirm(self, place: Place) -> None:
         """Log that a place is right as it is. It leaves the queue, and `rerun` holds a single discharge's place."""
         segment, time_s = self._when(place.time_s, place.segment)

@@ -1,5 +1,8 @@
 """A result folder under review: the automatic result, its log, and what the two give."""
 
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cache
 from os import PathLike
@@ -13,9 +16,12 @@ from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, Span, Waveform
 from emgsort.editing.moment import Moment
 from emgsort.errors import InputError
-from emgsort.store import load
+from emgsort.store import open_folder, refresh
 from emgsort.store.figures import with_stored_figures
+from emgsort.store.lock import locked
 from emgsort.store.log import LOG, Log
+
+logger = logging.getLogger(__name__)
 
 VERDICT = {"id", "accepted", "reason"}
 
@@ -31,14 +37,16 @@ class State:
 
     def _open(self) -> None:
         stamp = self._on_disk()
-        automatic = load(self.folder, recording=self._recording, edits=False)
-        automatic = replace(automatic, emg=cache(automatic.emg))  # Opening it reads all of it, for its hash.
-        log = Log.read(self.folder)
-        self._result = log.replayed(automatic)
-        self._automatic = automatic
-        self._log = log
+        opened = open_folder(self.folder, self._recording)
+        self._emg = cache(opened.automatic.emg)  # Opening it reads all of it, for its hash.
+        self._automatic = replace(opened.automatic, emg=self._emg)
+        self._result = replace(opened.edited, emg=self._emg) if opened.log.done else self._automatic
+        self._log = opened.log
+        self._disagreements = opened.disagreements
+        for warning in self._disagreements:
+            logger.warning(warning)
         self._stamp = stamp
-        self.appraiser = Appraiser(automatic)
+        self.appraiser = Appraiser(self._automatic)
         self._appraised: tuple[Decomposition, Decomposition] | None = None
 
     def _on_disk(self) -> list[tuple[int, int]]:
@@ -48,6 +56,25 @@ class State:
     def _catch_up(self) -> None:
         if self._on_disk() != self._stamp:
             self._open()
+
+    @contextmanager
+    def alone(self) -> Iterator[None]:
+        """Keep other writers waiting, so that what is read of the result still holds when its change is written."""
+        with locked(self.folder):
+            self._catch_up()
+            yield
+
+    def save(self) -> None:
+        with self.alone():
+            result = self.appraised() if self._log.done else self._result
+            refresh(result, self.folder, keep_tables=bool(self._disagreements))
+            self._disagreements = []
+
+    def let_go(self) -> None:
+        """Close the recording until it is needed again."""
+        self._emg.cache_clear()
+        self._stretches.clear()
+        self.appraiser = Appraiser(self._automatic)
 
     @property
     def log(self) -> Log:

@@ -54,7 +54,7 @@ def _cached(function: F, options: dict[str, Any]) -> F:
     compiled = numba.njit(**options)(function)
     if isinstance(compiled, Dispatcher):  # It is not, with NUMBA_DISABLE_JIT.
         try:
-            compiled._cache = KernelCache(function)
+            compiled._cache = KernelCache(function)  # type: ignore[attr-defined]
         except RuntimeError:
             _warn_of_no_cache()
     return cast(F, compiled)

@@ -2,13 +2,18 @@
 
 import os
 import shutil
-import uuid
 import zlib
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 
 from emgsort.errors import InputError
+from emgsort.store.failures import cannot_write, check_closed
+from emgsort.store.lock import HIDDEN, locked
+
+BEING_REPLACED = ".being-replaced"
+LONGEST_NAME = 255  # In bytes, on the usual file systems.
 
 
 @contextmanager
@@ -18,27 +23,40 @@ def replacing(path: Path, obsolete: Container[str] = ()) -> Iterator[Path]:
     What an old folder held under other names, such as a user's notes, is kept, unless it is `obsolete`.
     """
     path = path.resolve()
-    prefix = f".emgsort-draft-{zlib.crc32(os.fsencode(path.name)):08x}"
-    hidden = path.with_name(f"{prefix}{uuid.uuid4().hex[:8]}")
-    recover(path, obsolete)
-    try:
-        abandoned = list(path.parent.glob(f"{prefix}*")) if path.is_dir() else []
-        hidden.mkdir(parents=True)
-        for draft in abandoned:  # Moved in one step, so that none is ever finished with a part of it gone.
-            draft.rename(hidden / draft.name)
-        yield hidden / path.name
-        _swap(hidden / path.name, path, obsolete)
-    except OSError as error:
-        reason = error.strerror or error
-        raise InputError(f"Cannot write {path}: {reason}. Choose a writable place with room.") from error
-    finally:
-        shutil.rmtree(hidden, ignore_errors=True)
+    hidden = path.with_name(_draft_name(path))
+    with locked(path):
+        recover(path, obsolete)
+        try:
+            hidden.mkdir()
+            yield hidden / path.name
+            check_closed([path])
+            _swap(hidden / path.name, path, obsolete)
+        except OSError as error:
+            raise cannot_write(path, error) from error
+        finally:
+            shutil.rmtree(hidden, ignore_errors=True)
+
+
+def _checksum(path: Path) -> str:
+    return f"{zlib.crc32(os.fsencode(path.name)):08x}"
+
+
+def _draft_name(path: Path) -> str:
+    return f"{HIDDEN}draft-{_checksum(path)}"
 
 
 def former_of(folder: Path) -> Path:
     """Return where a folder lies while it is being replaced. The name is visible, so that a person finds it too."""
     folder = folder.resolve()
-    return folder.parent / f"{folder.name}.being-replaced"
+    name = folder.name
+    if len(os.fsencode(name + BEING_REPLACED)) > LONGEST_NAME:
+        name = f"{name[:50]}-{_checksum(folder)}"
+    return folder.parent / (name + BEING_REPLACED)
+
+
+def unused_name(folder: Path, stem: str) -> str:
+    """Return the first of `stem-1`, `stem-2` and so on that a folder lacks."""
+    return next(name for number in count(1) if not (folder / (name := f"{stem}-{number}")).exists())
 
 
 def _swap(draft: Path, folder: Path, obsolete: Container[str]) -> None:
@@ -49,15 +67,23 @@ def _swap(draft: Path, folder: Path, obsolete: Container[str]) -> None:
         folder.rename(former_of(folder))
         draft.rename(folder)
     finally:
-        recover(folder, obsolete)
+        _end_replacement(folder, obsolete)
 
 
-def recover(folder: Path, obsolete: Container[str] = ()) -> None:
-    """End the replacement of a folder, at whatever step it stopped.
+def recover(path: Path, obsolete: Container[str] = ()) -> None:
+    """Clear away what a killed writer of a file or a folder left behind."""
+    path = path.resolve()
+    drafts = list(path.parent.glob(f"{_draft_name(path)}*")) if os.path.isdir(path.parent) else []
+    if drafts or os.path.isdir(former_of(path)):
+        with locked(path):  # They may be those of a writer that still runs.
+            _end_replacement(path, obsolete)
+            for draft in drafts:
+                shutil.rmtree(draft, ignore_errors=True)
 
-    If the new one is not in place, the old one goes back. Otherwise what is kept of the old moves into the new.
-    """
-    former, folder = former_of(folder), folder.resolve()
+
+def _end_replacement(folder: Path, obsolete: Container[str]) -> None:
+    """If the new folder is not in place, the old one goes back. Otherwise what is kept of that moves into the new."""
+    former = former_of(folder)
     if not os.path.isdir(former):
         return
     try:
@@ -67,7 +93,8 @@ def recover(folder: Path, obsolete: Container[str] = ()) -> None:
             former.rename(folder)
             return
         for entry in former.iterdir():
-            if entry.name not in obsolete and not os.path.lexists(folder / entry.name):
+            is_kept = entry.name not in obsolete and not entry.name.startswith(HIDDEN)
+            if is_kept and not os.path.lexists(folder / entry.name):
                 entry.rename(folder / entry.name)
         shutil.rmtree(former)
     except OSError as error:

@@ -1,6 +1,7 @@
 """The files of a result folder, in both directions."""
 
 import csv
+import hashlib
 import json
 from dataclasses import asdict, replace
 from functools import partial
@@ -17,12 +18,14 @@ from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.text import write_csv
 from emgsort.errors import InputError
 from emgsort.pipeline.identity import reopen_emg
+from emgsort.store.inputs import FOUND_AT
 from emgsort.store.signals import open_signals, stored_channel, write_signals
 
 FORMAT_VERSION = 1
 TABLES = ("spikes.csv", "units.csv", "templates.npz")  # They follow the edits...
 AUTOMATIC = "automatic"  # ...and this folder then holds them as the method left them.
 SPIKE_COLUMNS = ["time_s", "unit", "accepted", "segment", "amplitude", "probability"]
+MIN_ROUNDED = 20  # Fewer discharges may lie at whole milliseconds by chance.
 _PLAIN_FIELDS = ("channel_names", "channel_units", "rate_hz", "force", "explained", "warnings")
 _SPAN_FIELDS = ("segments", "analysed", "left_out")
 _CHANNEL_FIELDS = ("name", "unit", "rate_hz", "n_samples", "t_start_s")
@@ -45,7 +48,8 @@ def write_tables(result: Decomposition, folder: Path) -> None:
 def write_files(result: Decomposition, folder: Path) -> None:
     write_tables(result, folder)
     write_signals(result, folder / "signals.npz")
-    description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result)}
+    checksum = {"spikes_sha256": _digest(read_spikes(folder / "spikes.csv"))}
+    description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result) | checksum}
     (folder / "run.json").write_text(json.dumps(description, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
 
@@ -76,7 +80,8 @@ def _describe(result: Decomposition) -> dict[str, Any]:
     return description
 
 
-def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposition:
+def read_files(folder: Path, recording: str | PathLike[str] | None) -> tuple[Decomposition, list[str]]:
+    """Return the automatic result, and a warning if its discharges were altered."""
     run = json.loads((folder / "run.json").read_text(encoding="utf-8-sig"))
     version = dict(run).pop("format_version")
     if version != FORMAT_VERSION:
@@ -84,11 +89,13 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
             f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort."
         )
     tables = folder / AUTOMATIC if (folder / AUTOMATIC / "spikes.csv").is_file() else folder
-    description, spikes = run["result"], _read_spikes(tables / "spikes.csv")
+    description, spikes = run["result"], read_spikes(tables / "spikes.csv")
     templates, signals = _read_arrays(tables / "templates.npz"), open_signals(folder / "signals.npz")
     units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]
     if sum(unit.times_s.size for unit in units) != len(spikes):
         raise ValueError("spikes.csv holds units that run.json does not list")
+    if recording is not None:
+        run["input"][FOUND_AT] = str(Path(recording).resolve())
     result = Decomposition(
         units=units,
         emg=list,  # Replaced below: finding the channels takes the result itself.
@@ -105,7 +112,26 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> Decomposi
         **{name: description[name] for name in _PLAIN_FIELDS},
         **{name: [Span(**span) for span in description[name]] for name in _SPAN_FIELDS},  # type: ignore[arg-type]
     )
-    return replace(result, emg=partial(reopen_emg, result, recording))
+    altered = (
+        f"{tables / 'spikes.csv'} was changed outside emgsort, as a spreadsheet does when it rounds or saves it. "
+        "Its discharges may be wrong. Restore it from a copy, or decompose the recording again."
+    )
+    warnings = [altered] if _is_altered(spikes, description) else []
+    return replace(result, emg=partial(reopen_emg, result, recording)), warnings
+
+
+def _digest(spikes: np.ndarray) -> str:
+    """Hash the numbers, so that line ends and the order of rows may change."""
+    known = np.nan_to_num(spikes, nan=-1) + 0.0  # NaN has many bit patterns, and zero has two.
+    return hashlib.sha256(known[np.lexsort(known.T)].astype("<f8").tobytes()).hexdigest()
+
+
+def _is_altered(spikes: np.ndarray, description: dict[str, Any]) -> bool:
+    if "spikes_sha256" in description:
+        return bool(_digest(spikes) != description["spikes_sha256"])
+    # A result without a checksum still shows rounding: no method gives whole milliseconds only.
+    times_ms = 1000 * spikes[:, 0]
+    return times_ms.size >= MIN_ROUNDED and np.allclose(times_ms, times_ms.round(), rtol=0, atol=1e-6)
 
 
 def _read_arrays(path: Path) -> dict[str, np.ndarray]:
@@ -113,7 +139,7 @@ def _read_arrays(path: Path) -> dict[str, np.ndarray]:
         return dict(arrays)
 
 
-def _read_spikes(path: Path) -> np.ndarray:
+def read_spikes(path: Path) -> np.ndarray:
     with path.open(newline="", encoding="utf-8-sig") as file:
         rows = csv.reader(file)
         if next(rows, None) != SPIKE_COLUMNS:

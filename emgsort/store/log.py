@@ -2,7 +2,7 @@
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
@@ -23,6 +23,7 @@ class Log:
     path: Path
     done: list[tuple[int, Change]] = field(default_factory=list)
     undone: list[tuple[int, Change]] = field(default_factory=list)
+    steps: list[Change | None] = field(default_factory=list)  # Each line's edit or redo, or None for an undo.
     n_lines: int = 0
     n_bytes: int = 0  # Of whole lines.
 
@@ -51,6 +52,20 @@ class Log:
                 raise self._damaged(number, error) from None
         return result
 
+    def states(self, automatic: Decomposition) -> Iterator[Decomposition]:
+        """Yield the result before the first line, and after each edit, undone ones too."""
+        yield automatic
+        standing = [automatic]
+        for change in self.steps:
+            if change is None:
+                standing.pop()
+                continue
+            try:
+                standing.append(change.applied_to(standing[-1]))
+            except (ValueError, KeyError, IndexError, TypeError):  # It was undone, or `replayed` has told of it.
+                standing.append(standing[-1])
+            yield standing[-1]
+
     def append(self, action: str, change: Change | None = None) -> None:
         """Write a line, and return once it is on the disk."""
         stamp = datetime.now(UTC).isoformat(timespec="seconds")
@@ -69,7 +84,7 @@ class Log:
                 os.truncate(self.path, self.n_bytes)
             raise InputError(
                 f"Cannot write {self.path}: {error.strerror}. The edit was not made. "
-                "Make room, or copy the result to a writable place."
+                "Make room, close the file in other programs, or copy the result to a writable place."
             ) from None
         self._take(line)
 
@@ -89,6 +104,7 @@ class Log:
             self.undone.clear()
         else:
             raise ValueError(f"unknown action {entry['action']!r}")
+        self.steps.append(None if entry["action"] == "undo" else self.done[-1][1])
 
     def _damaged(self, number: int, error: Exception) -> InputError:
         return InputError(

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from emgsort.stages import Decomposition, require
+from emgsort_plugins.exporters.room import check_room
 
 VALUES_AT_ONCE = 1_000_000
 
@@ -22,6 +23,8 @@ class Nix:
         from neo.io import NixIO
 
         require("nixio")
+        waveforms = sum(unit.times_s.size * unit.muap.values.size for unit in result.units)
+        check_room(path, result, (channel for row in result.auxiliary for channel in row), waveforms)
         # Neo writes each array whole, so it gets only the start of the long ones.
         starts = [
             [replace(one, n_samples=min(one.n_samples, VALUES_AT_ONCE)) for one in row] for row in result.auxiliary

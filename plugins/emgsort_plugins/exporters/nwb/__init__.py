@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 from emgsort.stages import Decomposition, InputError, parameter, require
 from emgsort_plugins.exporters.nwb import clock, signals, units
+from emgsort_plugins.exporters.room import check_room
 
 logger = logging.getLogger(__name__)
 
@@ -48,6 +49,9 @@ class Nwb:
             units.add_units(content, result, shifts_s)
         if self.signals:
             signals.add_signals(content, result, shifts_s)
+        rows = [*result.emg(), *result.auxiliary] if self.signals else []
+        waveforms = sum(unit.muap.values.size for unit in result.units)
+        check_room(path, result, (channel for row in rows for channel in row), waveforms)
         with pynwb.NWBHDF5IO(path, mode="w") as file:
             file.write(content)
 
