@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 from emgsort.data.result import Decomposition
 from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
-from emgsort.pipeline import cautions
+from emgsort.pipeline import cautions, detach
 from emgsort.pipeline.contacts import channel_faults
 from emgsort.pipeline.cuts import cuts_at_breaks, survey
 from emgsort.pipeline.dispatch import Dispatcher, Reopening, no_progress
@@ -158,7 +158,7 @@ def decompose(
         run["judge"] = plan.method.judge
     if progress:
         progress(1.0)
-    return Decomposition(
+    result = Decomposition(
         units=units,
         channel_names=[channel.name for channel in kept],
         channel_units=[channel.unit for channel in kept],
@@ -178,6 +178,7 @@ def decompose(
         segment_names=recording.segment_names,
         sites=sites,
     )
+    return detach.detached(result) if paths and detach.OPEN_FILES_BLOCK else result
 
 
 def _reopened(

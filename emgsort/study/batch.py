@@ -15,6 +15,7 @@ from emgsort.pipeline.groups import Groups, check_groups, check_name, groups_of_
 from emgsort.pipeline.workers import connect
 from emgsort.store import load
 from emgsort.store.atomic import replacing
+from emgsort.store.export import check_target
 from emgsort.study.task import Source, Task
 from emgsort.study.workers import on_dask, on_joblib
 
@@ -76,6 +77,8 @@ def run_study(
     folders = destinations([Path(path).absolute() for path in paths], Path(output).absolute(), join)
     if not folders:
         raise InputError("The study has no inputs. Check the pattern that lists them.")
+    sources = [path for source in folders for path in ([source] if isinstance(source, Path) else source)]
+    check_target(Path(output) / TABLE, [path for path in sources if path.is_file()], overwrite=True)
     electrodes = {source: groups or electrodes_of(source, options, units_from) for source in folders}
     names = [name for own in electrodes.values() for name in own or [""]]
     known = {name: None if units_from is None else Path(units_from, name).absolute() for name in names}

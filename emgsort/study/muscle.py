@@ -12,8 +12,7 @@ from emgsort.data.result import Decomposition
 from emgsort.data.text import read_text, write_csv
 from emgsort.errors import InputError, unknown
 from emgsort.report.muscle import MEASURES, Limits, render
-from emgsort.store.atomic import replacing
-from emgsort.store.export import check_target
+from emgsort.store.export import check_target, writing
 
 TABLE, PAGE = "muaps.csv", "muscle.html"
 LIMIT_MB = 1
@@ -32,10 +31,14 @@ def sum_up_muscle(
     `limits` is a TOML file of a laboratory's own limits. `corrections` are those of `analysis.muscle_table`.
     """
     series, own = by_site(results), {} if limits is None else _read_limits(Path(limits))
+    inputs: list[Path | Decomposition] = [*series.values(), *([] if limits is None else [Path(limits)])]
     for name in (TABLE, PAGE):
-        check_target(Path(folder, name), [], overwrite)
+        check_target(Path(folder, name), inputs, overwrite)
     table = muscle_table(series, **corrections)
-    with replacing(Path(folder, TABLE)) as table_draft, replacing(Path(folder, PAGE)) as page_draft:
+    with (
+        writing(Path(folder, TABLE), inputs, overwrite) as table_draft,
+        writing(Path(folder, PAGE), inputs, overwrite) as page_draft,
+    ):
         write_csv(table_draft, table)
         page_draft.write_text(render(series, table, own), encoding="utf-8", errors="replace")
     return table

@@ -4,12 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import emgsort
 from emgsort.cli import main
+from emgsort.simulate import Scenario, simulate
 
 on_windows = pytest.mark.skipif(os.name != "nt", reason="only Windows keeps an open file from being replaced")
 
@@ -58,6 +60,30 @@ def test_no_export_replaces_its_settings(folder, tmp_path):
 
 def test_no_result_replaces_the_trains_that_it_is_made_of(folder, record):
     assert command("import", folder / "spikes.csv", "--recording", record, "-o", folder, "--overwrite") == 2
+
+
+def test_no_table_of_a_study_or_a_muscle_replaces_an_input(folder, record, tmp_path, capsys):
+    for name in ("study.csv", "muaps.csv"):
+        (tmp_path / name).write_text("")
+    assert command("decompose", record, tmp_path / "study.csv", "-o", tmp_path) == 2
+    assert command("muscle", folder, "--limits", tmp_path / "muaps.csv", "-o", tmp_path, "--overwrite") == 2
+    assert capsys.readouterr().err.count("is another input") == 2
+
+
+def test_a_result_lets_go_of_its_recording(tmp_path, monkeypatch):
+    monkeypatch.setattr("emgsort.pipeline.detach.OPEN_FILES_BLOCK", True)
+    record = simulate(Scenario(duration_s=2, units=2, force="ramp"), seed=0).save(tmp_path / "first" / "r")
+    result = emgsort.decompose(record)
+    force, emg = result.force_channel(0).values(), result.emg()[0][0].values()
+    with emgsort.Editor(result.save(tmp_path / "r")) as editor:
+        editor.reaverage(1)
+    if sys.platform == "linux":
+        assert str(record.parent) not in Path("/proc/self/maps").read_text()
+    shutil.copytree(record.parent, tmp_path / "second")
+    shutil.rmtree(record.parent)
+    np.testing.assert_array_equal(result.force_channel(0).values(), force)
+    moved = emgsort.load(tmp_path / "r", recording=tmp_path / "second" / record.name)
+    np.testing.assert_array_equal(moved.emg()[0][0].values(), emg)
 
 
 def test_an_export_that_is_written_again_sets_a_curated_one_aside(result, tmp_path):
