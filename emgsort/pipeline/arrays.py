@@ -13,7 +13,6 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.data.quality import ACCURACY
-from emgsort.data.result import Waveform
 from emgsort.data.signal import Activity, Signal
 from emgsort.data.unit import Unit, with_discharges_of
 from emgsort.model.identity.trains import SAME_POTENTIAL_S, SATELLITE_S, lock
@@ -22,7 +21,7 @@ from emgsort.numerics.threads import in_threads
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.contacts import Fault, working
 from emgsort.pipeline.neighbourhoods import neighbourhoods
-from emgsort.pipeline.rounds import Outcome, in_other_time, run_plan
+from emgsort.pipeline.rounds import Lesson, Outcome, in_other_time, run_plan
 from emgsort.pipeline.timeline import bridged
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
@@ -58,18 +57,16 @@ def run_by_view(
     plan: Plan,
     raw: Signal,
     faults: Sequence[Fault],
-    muaps: Sequence[Waveform],
+    lesson: Lesson,
     context: Context,
     progress: Callable[[float], None],
-    *,
-    is_continued: bool = False,
 ) -> Outcome:
     """Do what `run_plan` does. Channels that hold only noise are zero in the analysed signal."""
     width = raw.traces.shape[1]
     groups = neighbourhoods(_silenced(raw, faults), plan.method.contacts)
     views = [view for channels, core in groups for view in _views(raw, faults, channels, core)]
     if not faults and len(views) == 1 and views[0].channels.size == width:
-        return run_plan(plan, raw, muaps, context, progress, is_continued=is_continued)
+        return run_plan(plan, raw, lesson, context, progress)
     shares = np.zeros(len(views))
     caller = get_ident()
     threads = plan.threads(context.jobs)
@@ -83,9 +80,9 @@ def run_by_view(
                 progress(float(shares.mean()))
 
         view = views[number]
-        signal = replace(raw, traces=raw.traces.take(view.channels, axis=1), valid=raw.valid & view.working)
-        local = [replace(muap, values=muap.values[:, view.channels]) for muap in muaps]
-        return run_plan(plan, bridged(signal), local, contexts[number], advance, is_continued=is_continued)
+        signal = replace(raw, traces=raw.traces[:, view.channels], valid=raw.valid & view.working)
+        muaps = [replace(muap, values=muap.values[:, view.channels]) for muap in lesson.muaps]
+        return run_plan(plan, bridged(signal), lesson._replace(muaps=muaps), contexts[number], advance)
 
     outcomes = in_threads(run, range(len(views)), threads)
     finds = [_Find(unit, view, view.working) for view, one in zip(views, outcomes, strict=True) for unit in one.units]

@@ -38,7 +38,7 @@ def about_faults(faults: Mapping[tuple[int, str], Sequence[Span]], names: Sequen
 def about_samples(timeline: Timeline, columns: Sequence[int], names: Sequence[str]) -> list[str]:
     """Warn if even the channels that were used are no sum of MUAPs. Beside a good one, the others are left out."""
     doubts = []
-    for values in timeline.excerpts()[:, columns].T:
+    for values in timeline.excerpts[:, columns].T:
         finite = values[np.isfinite(values)]
         kind = validity.other_signal(values, timeline.rate_hz)
         share = max(np.mean(finite == finite.min()), np.mean(finite == finite.max())) if finite.size else 0
@@ -93,7 +93,7 @@ def about_electrode(units: Sequence[MotorUnit], timeline: Timeline, columns: Seq
     """Warn if no accepted MUAP is sharp or, without any, if no channel of the signal is."""
     shapes = [unit.muap.values[None, :, [main_channel(unit.muap)]] for unit in units if unit.accepted]
     if not shapes:
-        rows = timeline.excerpts()[:, columns]
+        rows = timeline.excerpts[:, columns]
         size = round(FRAME_S * timeline.rate_hz)
         frames = rows[: len(rows) // size * size].reshape(len(rows) // size, size, len(columns))
         frames = frames[np.isfinite(frames).all(axis=(1, 2)) & (np.diff(frames, axis=1) != 0).any(axis=(1, 2))]

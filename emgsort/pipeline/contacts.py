@@ -1,6 +1,8 @@
 """Which contacts are of no use, for a whole recording or for a while."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -67,12 +69,21 @@ def _copies(rows: np.ndarray) -> list[int]:
 
 
 def with_faults(traces: np.ndarray, rate_hz: float) -> tuple[Signal, list[Fault]]:
-    """Return a signal, and when some of its contacts fail while the others go on. What befalls most is not theirs."""
+    """Return a signal, and when some of its contacts fail while the others go on. What befalls most is not theirs.
+
+    The traces may be overwritten.
+    """
     if traces.shape[1] == 1:
         return to_signal(traces, rate_hz), []
-    contacts = [to_signal(column[:, None], rate_hz) for column in np.ascontiguousarray(traces.T)]
-    kinds = [_failures(contact) for contact in contacts]
-    failing = np.array([np.any(list(one.values()), axis=0) for one in kinds])
+    rows = np.ascontiguousarray(traces.T)
+    contacts = []
+    kinds = []
+    for row in rows:  # One at a time, while it is in the cache.
+        contact = to_signal(row[:, None], rate_hz)
+        row[:] = contact.traces[:, 0]
+        contacts.append(replace(contact, traces=row[:, None]))
+        kinds.append({kind: mask for kind, mask in _failures(contact).items() if mask.any()})
+    failing = np.array([reduce(np.logical_or, one.values(), np.zeros(len(traces), bool)) for one in kinds])
     is_common = 2 * failing.sum(axis=0) > len(failing)
     faults = []
     for channel, own in enumerate(failing & ~is_common):
@@ -82,7 +93,7 @@ def with_faults(traces: np.ndarray, rate_hz: float) -> tuple[Signal, list[Fault]
                 kind = max(kinds[channel], key=lambda name: kinds[channel][name][first:stop].sum())
                 faults.append(Fault(channel, first / rate_hz, stop / rate_hz, kind))
     valid = np.all([one.valid | ~working(faults, [k], one) for k, one in enumerate(contacts)], axis=0)
-    return Signal(traces=np.hstack([one.traces for one in contacts]), rate_hz=rate_hz, valid=valid), faults
+    return Signal(traces=rows.T, rate_hz=rate_hz, valid=valid), faults
 
 
 def _failures(contact: Signal) -> dict[str, np.ndarray]:

@@ -34,6 +34,7 @@ class Survey(NamedTuple):
     rows: np.ndarray  # Samples from all over it.
     peaks: np.ndarray  # The steepest slope of each frame and channel. It is zero where samples are missing.
     floors: np.ndarray  # The SD of the noise's slopes there.
+    sums: np.ndarray  # Of the bits of each frame, by which the signal is known again.
 
 
 def survey(timeline: Timeline) -> Survey:
@@ -53,9 +54,10 @@ def survey(timeline: Timeline) -> Survey:
         least = np.min(slopes, axis=(1, 2), where=slopes > 0, initial=np.inf)
         floors = MAD_TO_SD * np.maximum(some[:, :, some.shape[2] // 2].T, least / 2)
         rows = traces[-first % row_step :: row_step].copy()
-        parts.append((rows, slopes.max(axis=2).T, floors))
-    rows, peaks, floors = map(np.concatenate, zip(*parts, strict=True))
-    return Survey(rows, np.nan_to_num(peaks, posinf=0), floors)
+        sums = np.add.reduceat(traces.T.view(np.uint64), np.arange(0, len(traces), frame), axis=1)
+        parts.append((rows, slopes.max(axis=2).T, floors, sums.T))
+    rows, peaks, floors, sums = map(np.concatenate, zip(*parts, strict=True))
+    return Survey(rows, np.nan_to_num(peaks, posinf=0), floors, sums)
 
 
 def cuts_at_breaks(timeline: Timeline, seen: Survey, columns: Sequence[int]) -> list[float]:

@@ -5,9 +5,7 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from os import PathLike
-from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,12 +16,13 @@ from emgsort.errors import InputError
 from emgsort.pipeline import cautions, detach
 from emgsort.pipeline.contacts import channel_faults
 from emgsort.pipeline.cuts import cuts_at_breaks, survey
-from emgsort.pipeline.dispatch import Dispatcher, Reopening, no_progress
+from emgsort.pipeline.dispatch import Dispatcher, no_progress, result_of
 from emgsort.pipeline.experiment import Experiment
 from emgsort.pipeline.muaps import known_units
 from emgsort.pipeline.numbering import numbered
 from emgsort.pipeline.pieces import Setup
 from emgsort.pipeline.provenance import describe_input, request, versions
+from emgsort.pipeline.reopening import Files
 from emgsort.pipeline.selection import channels_by_index, select
 from emgsort.pipeline.shelf import shelf_for
 from emgsort.pipeline.sources import paths_of, to_recording
@@ -34,6 +33,8 @@ from emgsort.stages.plan import Plan, group_settings, make_plan
 from emgsort.stages.registry import installed
 
 logger = logging.getLogger(__name__)
+
+SENT_VALUES = 50_000_000  # Workers are sent the pieces of up to so many samples. They read more for themselves.
 
 
 def decompose(
@@ -101,23 +102,26 @@ def decompose(
     selection = select(recording, channels, force)
     timeline = Timeline(selection.emg, start_s, stop_s)
     paths = paths_of(source)
-    reopen = partial(_reopened, paths, sampling_rate, reader, reader_options, channels, force, start_s, stop_s)
+    asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
+    asked |= {"seed": int(seed), "versions": versions(plan)}
     # The matrices are small: BLAS threads only slow them, and would make sums depend on the core count.
     with workers_for(plan, timeline, threads, scheduler) as workers, threadpool_limits(1):
+        files = described = None
+        if paths and workers.submit and workers.is_elsewhere and timeline.n_values > SENT_VALUES:
+            files = Files(paths, sampling_rate, reader, reader_options, channels, force, start_s, stop_s)
+            described = workers.submit(files.described)
         seen = survey(timeline)
-        faults = channel_faults(seen.rows, timeline.excerpts(), timeline.rate_hz)
+        faults = channel_faults(seen.rows, timeline.excerpts, timeline.rate_hz)
         usable = [i for i in range(len(selection.emg[0])) if i not in faults]
         columns = usable or [0]
         kept = [selection.emg[0][i] for i in columns]
         known = [] if units_from is None else known_units(units_from, kept)
-        asked = request(plan, channels=channels, force=force, start_s=start_s, stop_s=stop_s, units_from=units_from)
-        asked |= {"seed": int(seed), "versions": versions(plan)}
         setup = Setup(plan, timeline.rate_hz, timeline.duration_s, timeline.clock, bool(usable), int(seed), operator)
-        with shelf_for(timeline, None if operator else resume, [repr(asked).encode(), *map(bytes, seen)]) as shelf:
-            reopening = Reopening(uuid4().hex, reopen) if paths else None
-            dispatcher = Dispatcher(setup, timeline, columns, reopening, workers, shelf, progress or no_progress)
+        with shelf_for(timeline, None if operator else resume, repr(asked).encode() + seen.sums.tobytes()) as shelf:
+            dispatcher = Dispatcher(setup, timeline, columns, files, workers, shelf, progress or no_progress)
             experiment = Experiment(dispatcher, cuts_at_breaks(timeline, seen, columns), known)
             experiment.run()
+        description = result_of(described) if described else describe_input(recording, paths)
     findings = experiment.findings
     first_id = max((unit.id for units in known for unit in units), default=0) + 1
     least_accuracy = getattr(dict(plan.stages["closing_refiners"]).get(plan.method.judge or ""), "min_accuracy", 0.0)
@@ -153,7 +157,7 @@ def decompose(
         reading["positions_um"] = [list(channel.position_um) for channel in kept]
     if operator is not None:
         asked["operator"] = getattr(operator, "__name__", type(operator).__name__)
-    run = {"input": describe_input(recording, paths) | reading, **asked}
+    run = {"input": description | reading, **asked}
     if plan.method.judge:
         run["judge"] = plan.method.judge
     if progress:
@@ -179,19 +183,6 @@ def decompose(
         sites=sites,
     )
     return detach.detached(result) if paths and detach.OPEN_FILES_BLOCK else result
-
-
-def _reopened(
-    paths: Sequence[Path],
-    sampling_rate: float | None,
-    reader: str | None,
-    options: Mapping[str, object],
-    channels: Sequence[str | int] | str | None,
-    force: str | None,
-    start_s: float | None,
-    stop_s: float | None,
-) -> Timeline:
-    return Timeline(select(to_recording(paths, sampling_rate, reader, options), channels, force).emg, start_s, stop_s)
 
 
 def plan_and_reader_options(

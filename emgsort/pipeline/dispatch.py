@@ -2,23 +2,24 @@
 
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from dataclasses import dataclass, field
-from functools import lru_cache, partial
-from threading import Lock
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from emgsort.errors import InputError
-from emgsort.pipeline.pieces import Found, Lesson, Setup, decompose_piece
+from emgsort.pipeline.pieces import Found, Setup, decompose_piece
+from emgsort.pipeline.reopening import Files
+from emgsort.pipeline.rounds import Lesson
 from emgsort.pipeline.shelf import Shelf
 from emgsort.pipeline.timeline import Piece, Timeline
 from emgsort.pipeline.workers import Workers
 
-SENT_VALUES = 1_000_000  # A piece with more samples is read by its worker, if it comes from a file.
+Value = TypeVar("Value")
+
 PASS_SHARE = 0.95  # Of the progress that is left, what one pass over some pieces takes.
-_READING = Lock()
 
 
 class Task(NamedTuple):
@@ -26,20 +27,12 @@ class Task(NamedTuple):
     after: Piece | None = None  # What must be finished before the lesson is known.
 
 
-@dataclass(frozen=True)
-class Reopening:
-    """Opens a recording's timeline in another process. Equal tokens stand for one run."""
-
-    token: str
-    opened: Callable[[], Timeline] = field(compare=False)
-
-
 @dataclass
 class Dispatcher:
     setup: Setup
     timeline: Timeline
     columns: list[int]
-    reopening: Reopening | None
+    files: Files | None  # Where the workers read for themselves.
     workers: Workers
     shelf: Shelf
     progress: Callable[[float], None]
@@ -73,7 +66,7 @@ class Dispatcher:
                 continue
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 piece, lesson = running.pop(future)
-                self.shelf.put(_result(future), lesson)
+                self.shelf.put(result_of(future), lesson)
                 finish(piece)
 
     def _here(self, piece: Piece, lesson: Lesson, weight: float) -> Found:
@@ -87,15 +80,15 @@ class Dispatcher:
         """No reader promises to serve several threads, so only this one reads, or else another process."""
         if not self.workers.is_elsewhere:
             return decompose_piece, self.setup, piece, self._sent(piece), lesson, threads, no_progress
-        if self.reopening and (piece.stop - piece.first) * len(self.columns) > SENT_VALUES:
-            return _elsewhere, self.setup, piece, partial(_read, self.reopening, piece, self.columns), lesson, threads
+        if self.files:
+            return _elsewhere, self.setup, piece, partial(self.files.read, piece, self.columns), lesson, threads
         return _elsewhere, self.setup, piece, self._sent(piece), lesson, threads
 
     def _sent(self, piece: Piece) -> Callable[[], np.ndarray]:
         return partial(np.asarray, self.timeline.read(piece.first, piece.stop, self.columns))
 
 
-def _result(future: Future[Found]) -> Found:
+def result_of(future: Future[Value]) -> Value:
     try:
         return future.result()
     except Exception as error:
@@ -114,13 +107,3 @@ def _elsewhere(setup: Setup, piece: Piece, read: Callable[[], np.ndarray], lesso
 
 def no_progress(share: float) -> None:
     pass
-
-
-def _read(reopening: Reopening, piece: Piece, columns: list[int]) -> np.ndarray:
-    with _READING:  # A cluster's worker may have several threads.
-        return _timeline(reopening).read(piece.first, piece.stop, columns)
-
-
-@lru_cache(maxsize=1)
-def _timeline(reopening: Reopening) -> Timeline:
-    return reopening.opened()

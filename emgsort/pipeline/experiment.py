@@ -18,7 +18,8 @@ from emgsort.pipeline.cuts import cuts_at_turnovers
 from emgsort.pipeline.dispatch import Dispatcher, Task
 from emgsort.pipeline.findings import Findings
 from emgsort.pipeline.linking import Linker, Site
-from emgsort.pipeline.pieces import NO_SIGNAL, Lesson
+from emgsort.pipeline.pieces import NO_SIGNAL
+from emgsort.pipeline.rounds import Lesson
 from emgsort.pipeline.timeline import Piece
 from emgsort.pipeline.tracks import SMALL_SD, Track
 
@@ -82,8 +83,14 @@ class Experiment:
         self._link_all()
 
     def _taught_by(self, teacher: Piece | None) -> Lesson:
-        muaps = [] if teacher is None else [sighting.muap for sighting in self._shelf[teacher].sightings]
-        return Lesson(muaps, is_continued=True) if muaps else Lesson([u.muap for units in self._known for u in units])
+        sightings = [] if teacher is None else self._shelf[teacher].sightings
+        if not sightings:
+            return Lesson([unit.muap for units in self._known for unit in units])
+        units = [sighting.unit for sighting in sightings]
+        background = [
+            k for k, one in enumerate(units) if not one.accepted and one.quality.get(SIZE_SD, np.nan) < SMALL_SD
+        ]
+        return Lesson([sighting.muap for sighting in sightings], is_continued=True, background=background)
 
     def _begin_linking(self) -> None:
         self.linker = Linker(self._dispatcher.setup.plan.method.time_scale, self._timeline.rate_hz, self._known)

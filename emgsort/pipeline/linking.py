@@ -10,7 +10,7 @@ from emgsort.data.result import MotorUnit
 from emgsort.model.identity import assign
 from emgsort.model.identity.shapes import Shape, grid_for, likeness, muap_shapes
 from emgsort.model.identity.sites import Reunion, reunion
-from emgsort.model.identity.trains import SAME_POTENTIAL_S, Lock, same_discharges
+from emgsort.model.identity.trains import SAME_POTENTIAL_S, shared_lag_s, shared_odds
 from emgsort.pipeline.pieces import Found, Sighting
 from emgsort.pipeline.timeline import MARGIN_S, Piece
 from emgsort.pipeline.tracks import Doubt, Look, Track
@@ -102,26 +102,27 @@ class Linker:
         piece = found.piece
         early = [one.unit.times_s[one.unit.times_s < piece.from_s + MARGIN_S] for one in found.sightings]
         late = [track.overlap_s[track.overlap_s >= piece.start_s] for track in tracks]
-        locks = [[self._lock(early_s, late_s) for late_s in late] for early_s in early]
-        odds = np.array([[one.odds for one in row] for row in locks]).reshape(len(early), len(late))
-        sure = assign(odds - SURE)
-        if not sure:
+        reach_s = 2 * SAME_POTENTIAL_S * self._time_scale
+        by_times = shared_odds(early, late, reach_s)
+        is_sure = by_times > SURE
+        if not is_sure.any():
             return None
-        links = {k: _Link(tracks[j], locks[k][j].lag_s) for k, j in sure}
-        is_open = np.ones(odds.shape, bool)
-        for k, j in sure:
-            is_open[k] = is_open[:, j] = False
-        shifts_s = np.zeros(odds.shape)
-        for k, j in np.argwhere(is_open):
-            by_shape = likeness(_scaled(tracks[j].latest.shape, site.gain), found.sightings[k].shape)
-            odds[k, j] += by_shape.odds
-            shifts_s[k, j] = locks[k][j].lag_s if locks[k][j].holds else self._shift_s(tracks[j].latest, by_shape.delay)
-        return links | {k: _Link(tracks[j], float(shifts_s[k, j])) for k, j in assign(np.where(is_open, odds, 0))}
-
-    def _lock(self, early_s: np.ndarray, late_s: np.ndarray) -> Lock:
-        if not (early_s.size and late_s.size):
-            return Lock(0.0, 0.0, 0.0)
-        return same_discharges(early_s, late_s, 2 * SAME_POTENTIAL_S * self._time_scale)
+        # A unit and its satellite share their discharges too, so even a sure pair needs its shapes.
+        is_open = (by_times > 0) | np.outer(~is_sure.any(axis=1), ~is_sure.any(axis=0))
+        by_shape = {
+            (k, j): likeness(_scaled(tracks[j].latest.shape, site.gain), found.sightings[k].shape)
+            for k, j in np.argwhere(is_open).tolist()
+        }
+        odds = np.zeros(by_times.shape)
+        odds[is_open] = by_times[is_open] + [one.odds for one in by_shape.values()]
+        odds[is_sure] = np.maximum(odds[is_sure], 1e-3)
+        links = {}
+        for k, j in assign(odds):
+            if by_times[k, j] > 0:
+                links[k] = _Link(tracks[j], shared_lag_s(early[k], late[j], reach_s))
+            else:
+                links[k] = _Link(tracks[j], self._shift_s(tracks[j].latest, by_shape[k, j].delay))
+        return links
 
     def _across_break(self, sightings: Sequence[Sighting], least_odds: float) -> dict[int, _Link]:
         """Link units by their shapes, to those of the site that they are from. That site is then the last."""

@@ -15,7 +15,7 @@ from emgsort.model.muap import empty_muap, mean_muap, spread_rows
 from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.threads import in_threads
-from emgsort.numerics.waveforms import cut, paste
+from emgsort.numerics.waveforms import cut, take_out
 from emgsort.pipeline.contacts import Fault, working
 
 CHANNELS_AT_ONCE = 4
@@ -62,7 +62,8 @@ def _peeled(traces: np.ndarray, units: Sequence[Unit], empty: Waveform, reach: i
             change = mean_muap(cut(residual, starts[some], stop - first), sizes[some])
             if first:
                 change *= np.minimum(3 * np.hanning(len(change)), 1)[:, None]
-            paste(residual, starts, -sizes[:, None, None] * change)
+            shape = replace(unit, template=change, anchor=empty.anchor - first, history=None, history_times_s=None)
+            take_out(residual, shape, empty.rate_hz)
             muap[first:stop] += change
     return muaps
 

@@ -1,6 +1,6 @@
 """Decompose one piece of a recording. It needs nothing but its job, so it can run in any process."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from emgsort.pipeline.arrays import run_by_view
 from emgsort.pipeline.contacts import with_faults
 from emgsort.pipeline.findings import Observations, observe
 from emgsort.pipeline.muaps import unfiltered_muaps
-from emgsort.pipeline.rounds import Outcome
+from emgsort.pipeline.rounds import Lesson, Outcome
 from emgsort.pipeline.timeline import Clock, Piece, to_signal
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context
@@ -33,13 +33,6 @@ class Setup(NamedTuple):
     has_signal: bool
     seed: int
     operator: Callable[[Any], Any] | None
-
-
-class Lesson(NamedTuple):
-    """The MUAPs that a piece starts from, and whether they are known to be all that the signal just beside it had."""
-
-    muaps: Sequence[Waveform] = ()
-    is_continued: bool = False
 
 
 class Sighting(NamedTuple):
@@ -75,9 +68,7 @@ def decompose_piece(
     )
     raw, faults = with_faults(read(), setup.rate_hz) if method.contacts else (to_signal(read(), setup.rate_hz), [])
     if setup.has_signal and raw.valid.any():
-        outcome = run_by_view(
-            setup.plan, raw, faults, lesson.muaps, context, progress, is_continued=lesson.is_continued
-        )
+        outcome = run_by_view(setup.plan, raw, faults, lesson, context, progress)
     else:
         outcome = Outcome(raw, [], NO_SIGNAL)
         faults = []

@@ -1,14 +1,17 @@
 """Run a method's stages on one signal."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
+from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.numerics.noise import epochs
+from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
 from emgsort.stages.plan import Plan
@@ -27,22 +30,28 @@ class Outcome:
     passed_over: tuple[int, ...] = ()
 
 
+class Lesson(NamedTuple):
+    """The unfiltered MUAPs of the units that may be in a signal."""
+
+    muaps: Sequence[Waveform] = ()
+    is_continued: bool = False  # Whether they are all that the same bout had close by.
+    background: Collection[int] = ()  # The indices of those that only serve to keep their potentials out of the rest.
+
+
 def run_plan(
     plan: Plan,
     raw: Signal,
-    muaps: Sequence[Waveform],
+    lesson: Lesson,
     context: Context,
     progress: Callable[[float], None],
-    *,
-    is_continued: bool = False,
 ) -> Outcome:
-    """Decompose a signal, starting from the unfiltered MUAPs of any units that may be in it."""
+    """Decompose a signal, starting from the units of a lesson."""
     raw = replace(raw, traces=np.ascontiguousarray(raw.traces))
-    signal, known = preprocess(plan, raw, muaps)
-    run = _Run(plan, signal, replace(context, unfiltered=raw), progress, is_continued)
-    units = as_templates(known, signal)
+    signal, known = preprocess(plan, raw, lesson.muaps)
+    run = _Run(plan, signal, replace(context, unfiltered=raw), progress, lesson.is_continued)
+    units = as_templates([replace(unit, accepted=k not in lesson.background) for k, unit in enumerate(known)], signal)
     if units:
-        units = run.adapted(run.refined(run.resolved(units, search=False)))
+        units = run.adapted(run.settled(run.resolved(units, search=False)))
     units = (plan.method.schedule or plain_schedule)(run, units)
     return _in_real_time(Outcome(run.signal, units, "" if units else run.empty_because))
 
@@ -103,6 +112,21 @@ class _Run:
         self._rounds_done += 1
         self._progress(min(self._rounds_done / (self.rounds + self.closing_rounds), 1))
         return units
+
+    def settled(self, units: list[Unit]) -> list[Unit]:
+        """Refine the known units. Those of the background, which would take most of that time, are only averaged."""
+        background = [unit for unit in units if not unit.accepted]
+        if not background:
+            return self.refined(units)
+        whole = self.signal
+        residual = subtract(whole, units)
+        background = [
+            refit(unit, residual, whole.rate_hz) for unit in background if unit.times_s.size >= MIN_DISCHARGES
+        ]
+        self.signal = replace(whole, traces=subtract(whole, background))
+        units = self.refined([unit for unit in units if unit.accepted])
+        self.signal = whole
+        return [*units, *(replace(unit, accepted=True) for unit in background)]
 
     def adapted(self, units: list[Unit]) -> list[Unit]:
         if units:

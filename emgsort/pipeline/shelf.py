@@ -3,7 +3,7 @@
 import hashlib
 import pickle
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -11,7 +11,8 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from emgsort.errors import InputError
-from emgsort.pipeline.pieces import Found, Lesson
+from emgsort.pipeline.pieces import Found
+from emgsort.pipeline.rounds import Lesson
 from emgsort.pipeline.timeline import Piece, Timeline
 
 SUFFIX = ".piece"
@@ -82,7 +83,7 @@ class Shelf:
         return True
 
     def _path(self, folder: Path, piece: Piece, lesson: Lesson) -> Path:
-        digest = hashlib.sha256(self._run + repr((piece, lesson.is_continued)).encode())
+        digest = hashlib.sha256(self._run + repr((piece, lesson.is_continued, lesson.background)).encode())
         for muap in lesson.muaps:
             digest.update(muap.values.tobytes())
         return folder / f"{piece.first}-{digest.hexdigest()[:24]}{SUFFIX}"
@@ -93,10 +94,8 @@ def _checksum(content: bytes) -> bytes:
 
 
 @contextmanager
-def shelf_for(timeline: Timeline, resume: str | PathLike[str] | None, run: Iterable[bytes]) -> Iterator[Shelf]:
-    digest = hashlib.sha256(repr(timeline.spans).encode())
-    for part in run:
-        digest.update(part)
+def shelf_for(timeline: Timeline, resume: str | PathLike[str] | None, run: bytes) -> Iterator[Shelf]:
+    digest = hashlib.sha256(repr(timeline.spans).encode() + run)
     if resume is not None and timeline.duration_s > 1.5 * timeline.piece_s:
         yield Shelf(Path(resume), digest.digest())
     elif timeline.n_values > IN_MEMORY_VALUES:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -142,8 +143,9 @@ class Timeline:
                 target[:] = self.channels[span.segment][column].values(low + shift, high + shift)
         return traces
 
+    @cached_property
     def excerpts(self) -> np.ndarray:
-        """Return unbroken runs from all over the joined traces, with a row of NaN after each."""
+        """Unbroken runs from all over the joined traces, with a row of NaN after each."""
         columns = range(len(self.channels[0]))
         length = min(SAMPLE_ROWS // 5, self.n_samples)
         count = min(-(-self.n_samples // length), max(PIECE_VALUES // 4 // (length * len(columns)), 2), 20)

@@ -13,6 +13,8 @@ from emgsort.stages.helpers import require
 from emgsort.stages.plan import Plan
 
 CONNECT_S = 10
+# Each piece takes and frees the same large arrays. If glibc gave them back each time, that would cost a seventh more.
+KEEP_MEMORY = {"MALLOC_MMAP_MAX_": "0", "MALLOC_TRIM_THRESHOLD_": str(2**31 - 1)}
 WORTH_PROCESSES = 2_500_000  # Samples. A process takes a second or two to start, which less work does not repay.
 
 
@@ -58,7 +60,7 @@ def _in_processes(count: int, jobs: int) -> Iterator[Workers]:
     """They are started afresh, and never run the caller's script, which so needs no guard."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    processes = ProcessPoolExecutor(count)
+    processes = ProcessPoolExecutor(count, env=KEEP_MEMORY)
     try:
         for _ in range(count):  # They load their libraries while the recording is surveyed.
             processes.submit(_warm_up)

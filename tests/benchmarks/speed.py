@@ -1,6 +1,8 @@
 """Measure the figures of docs/speed.md, each ratio within one run. Needs the extra `peers`, and a Unix.
 
 python tests/benchmarks/speed.py [PART ...] [--folder FOLDER] [--keep FOLDER]
+
+If EMGSORT_RELEASE names the checkout of an earlier version, `long` runs that too.
 """
 
 import argparse
@@ -16,6 +18,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 import emgsort
 from emgsort.data.annotations import read_trains
@@ -25,6 +28,7 @@ from emgsort.stream import Stream
 from emgsort.study.benchmark import folder_cases, run_case, total
 
 DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+FILM = "--units", 24, "--set", "electrode=film", "--set", "background_units=48"
 CHUNK_S, LEARNT_S = 0.02, 10
 
 
@@ -35,19 +39,25 @@ def timed(function, *arguments, **options):
 
 
 def command(*arguments, **variables):
-    """Run emgsort in a process of its own. Return its wall time and its peak resident memory in MB."""
+    return measured(["-m", "emgsort", *arguments], variables)
+
+
+def measured(arguments, variables):
+    """Run Python in a process of its own. Return its wall time, and the peak in MB of what it and its workers hold."""
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-    started = time.perf_counter()
-    # A process inherits its parent's peak, so a small one stands between.
-    measure = (
-        "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    line = [sys.executable, "-c", measure, sys.executable, "-m", "emgsort", *map(str, arguments)]
-    process = subprocess.run(line, env=environment | variables, capture_output=True, text=True)
-    if process.returncode:
-        sys.exit(process.stderr)
-    return time.perf_counter() - started, int(process.stdout) / (1e6 if sys.platform == "darwin" else 1e3)
+    line = [sys.executable, "-P", *map(str, arguments)]
+    peak = 0
+    with tempfile.TemporaryFile("w+") as errors:
+        started = time.perf_counter()
+        process = psutil.Popen(line, env=environment | variables, stdout=subprocess.DEVNULL, stderr=errors)
+        while process.poll() is None:
+            with contextlib.suppress(psutil.Error):
+                peak = max(peak, sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]))
+            time.sleep(0.05)
+        if process.returncode:
+            errors.seek(0)
+            sys.exit(errors.read())
+    return time.perf_counter() - started, peak / 1e6
 
 
 def for_neurons(path, scratch):
@@ -63,18 +73,18 @@ def for_neurons(path, scratch):
         return recording.save(folder=scratch / "recording", overwrite=True, progress_bar=False)
 
 
-def run_peer(name, recording, scratch):
+def run_peer(name, recording, scratch, jobs=1):
     from spikeinterface.sorters import run_sorter
     from spikeinterface.sorters.utils import SpikeSortingError
 
     band = {"freq_min": 500, "freq_max": min(5000, 0.45 * recording.sampling_frequency)}
     options = {
-        "tridesclous2": {"peak_sign": "both", "job_kwargs": {"n_jobs": 1, "progress_bar": False}},
+        "tridesclous2": {"peak_sign": "both", "job_kwargs": {"n_jobs": jobs, "progress_bar": False}},
         "mountainsort5": {"detect_sign": 0, "detect_threshold": 4.5},
     }[name]
     try:
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
-            run_sorter(name, recording, scratch / name, remove_existing_folder=True, **band, **options)
+            return run_sorter(name, recording, scratch / name, remove_existing_folder=True, **band, **options)
     except SpikeSortingError:  # tridesclous2 is not seeded, and now and then trips on a positive potential.
         print(f"{name} failed on a record. Only its time until then counts.")
 
@@ -165,40 +175,78 @@ def repeated(record, times):
     truth.write_text("unit,time_s\n" + "".join(rows))
 
 
-def long_record(scratch, minutes, channels=1, rate_hz=10_000, times=1, more=()):
+def simulated(scratch, minutes, channels=1, rate_hz=10_000, times=1, more=()):
     record = scratch / f"long-{minutes}-{channels}"
     if not record.with_suffix(".truth.csv").exists():
         size = "--duration", 60 * minutes / times, "--channels", channels, "--rate", rate_hz
         command("simulate", "-o", record, *size, *more)
         if times > 1:
             repeated(record, times)
-    time_s, memory_mb = command("decompose", record.with_suffix(".hea"), "-o", scratch / "out", "--overwrite")
-    result = emgsort.load(scratch / "out" / record.name)
-    accuracy = emgsort.compare(result.spike_times, read_trains(record.with_suffix(".truth.csv"))).accuracy
+    return record.with_suffix(".hea")
+
+
+def accuracy_on(record, trains):
+    return emgsort.compare(trains, read_trains(record.with_suffix(".truth.csv"))).accuracy
+
+
+def long_run(label, record, scratch, variables=None, **options):
+    """Decompose and save a record in a new process, and return the time that took."""
+    folder = scratch / "out" / record.stem
+    code = f"import emgsort; emgsort.decompose({str(record)!r}, **{options}).save({str(folder)!r}, overwrite=True)"
+    time_s, memory_mb = measured(["-c", code], variables or {})
+    result = emgsort.load(folder)
     print(
-        f"{minutes} min, {channels} x {rate_hz} Hz: {time_s:.0f} s, {memory_mb:.0f} MB, A {accuracy:.2%}, "
-        f"{len(result.accepted_units)} of {len(result.units)} units accepted"
+        f"{record.stem}, {label}: {time_s:.1f} s, {memory_mb:.0f} MB, A {accuracy_on(record, result.spike_times):.2%}, "
+        f"{len(result.accepted_units)} of {len(result.units)} units accepted",
+        flush=True,
     )
     return time_s
 
 
+def scaling(record, scratch):
+    """Time two workers and one. With all pieces at hand, what is left is what no worker can share."""
+    two_s = long_run("two workers", record, scratch, jobs=2)
+    with tempfile.TemporaryDirectory() as pieces:
+        one_s = long_run("one worker", record, scratch, jobs=1, resume=pieces)
+        serial_s = long_run("all pieces at hand", record, scratch, jobs=1, resume=pieces)
+    print(f"Two workers are {one_s / two_s:.2f} times as fast as one. The serial share is {serial_s / one_s:.1%}.")
+    return two_s
+
+
 def long(folder, scratch):
-    short_s, long_s = (long_record(scratch, minutes) for minutes in (6, 60))
-    print(f"60 minutes against 6: {long_s / short_s:.1f} times")
+    record = simulated(scratch, 60)
+    ours_s = scaling(record, scratch)
+    if release := os.environ.get("EMGSORT_RELEASE"):
+        earlier = {"PYTHONPATH": os.pathsep.join([release, f"{release}/plugins"])}
+        long_run("to compile", simulated(scratch, 0.2), scratch, earlier)
+        release_s = long_run("the release on two cores", record, scratch, earlier, jobs=2)
+        print(f"This version is {release_s / ours_s:.2f} times as fast.")
+
+
+def film(folder, scratch):
+    record = simulated(scratch, 3, channels=32, rate_hz=30_000, times=2, more=FILM)
+    ours_s = scaling(record, scratch)
+    recording = for_neurons(record, scratch)
+    run_peer("tridesclous2", recording.frame_slice(0, 150_000), scratch, jobs=2)  # Compilation is not timed.
+    started = time.perf_counter()
+    sorting = run_peer("tridesclous2", recording, scratch, jobs=2)
+    peer_s = time.perf_counter() - started
+    trains = {unit: sorting.get_unit_spike_train(unit) / 30_000 for unit in sorting.unit_ids}
+    print(f"tridesclous2: {peer_s:.1f} s, {peer_s / ours_s:.2f} times ours, A {accuracy_on(record, trains):.2%}")
 
 
 def exports(folder, scratch):
     result = scratch / "out" / "long-60-1"
     if not result.exists():
-        long_record(scratch, 60)
+        long_run("two workers", simulated(scratch, 60), scratch, jobs=2)
     for name in installed().offers("exporter"):
         time_s, memory_mb = command("export", result, "--to", name, "--overwrite")
         print(f"60 min to {name}: {time_s:.0f} s, {memory_mb:.0f} MB")
 
 
 def wide(folder, scratch):
-    film = "--units", 24, "--set", "electrode=film", "--set", "background_units=48"
-    long_record(scratch, 10, channels=32, rate_hz=30_000, times=5, more=film)  # The simulator makes no more at once.
+    record = simulated(scratch, 10, channels=32, rate_hz=30_000, times=5, more=FILM)  # The simulator makes no more.
+    long_run("two workers", record, scratch, jobs=2)
 
 
 def contacts(folder, scratch):
@@ -234,7 +282,7 @@ def stream(folder, scratch):
 def main():
     parts = {
         part.__name__: part
-        for part in (peers, mountainsort, arrays, machine, start, stream, long, wide, contacts, exports)
+        for part in (peers, mountainsort, arrays, machine, start, stream, long, film, wide, contacts, exports)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"{', '.join(parts)}; by default all")

@@ -45,9 +45,9 @@ def test_times_tell_parts_of_a_potential_and_parts_of_a_train_from_two_units():
 
 def test_two_brief_views_tell_as_much_as_they_share():
     one = train(0)
-    odds = [trains.same_discharges(one[:count], one[:count] + 0.002, 0.008).odds for count in (0, 1, 3, 10)]
+    odds = trains.shared_odds([one[:count] for count in (0, 1, 3, 10)], [one[:10] + 0.002], 0.008)[:, 0]
     assert odds[0] == odds[1] == 0 < odds[2] < odds[3]
-    assert trains.same_discharges(one[:10], train(1, 0.085)[:12], 0.008).odds < -10
+    assert trains.shared_odds([one[:10]], [one[:10], train(1, 0.085)[:12]], 0.008)[0, 1] < -10
 
 
 def test_noise_explains_a_mismatch_but_vouches_for_no_match():

@@ -80,6 +80,16 @@ def test_many_units_that_start_at_once_in_a_later_piece_are_found():
 
 
 @pytest.mark.usefixtures("short_pieces")
+def test_a_unit_and_its_satellite_keep_their_own_trains_across_seams():
+    simulation = clear(duration_s=20, units=2, channels=1)
+    traces = simulation.traces.copy()
+    echo = np.sin(np.arange(30) * np.pi / 4) * np.hanning(30) * np.abs(simulation.muaps[1]).max()
+    for start in np.round((simulation.trains[1][:-1] + 0.012) * RATE_HZ).astype(int):
+        traces[start : start + 30, 0] += echo
+    assert_same_units(emgsort.decompose(traces, sampling_rate=RATE_HZ).spike_times, simulation.trains)
+
+
+@pytest.mark.usefixtures("short_pieces")
 def test_pieces_side_by_side_give_one_result_on_any_threads_and_tell_their_progress_here():
     recording, told = clear(duration_s=25, channels=1).recording, []
     one = emgsort.decompose(recording, jobs=1).discharge_table()

@@ -36,7 +36,7 @@ def assert_as_serial(result, serial):
 
 def test_processes_that_read_for_themselves_give_the_same_result(long_record, serial, monkeypatch):
     monkeypatch.setattr(workers, "WORTH_PROCESSES", 0)
-    monkeypatch.setattr(dispatch, "SENT_VALUES", 0)
+    monkeypatch.setattr("emgsort.pipeline.decompose.SENT_VALUES", 0)
     monkeypatch.setattr(dispatch, "decompose_piece", None)  # This process must do none of the work.
     assert_as_serial(emgsort.decompose(long_record, jobs=2), serial)
 

@@ -3,7 +3,8 @@
 Parts of one potential keep one lag. Parts of one train avoid each other, or follow each other in one rhythm.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,15 +38,27 @@ def lock(leader_s: np.ndarray, follower_s: np.ndarray, reach_s: float) -> Lock:
     return Lock(lag_s, share, _lock_odds(share * follower_s.size, follower_s.size))
 
 
-def same_discharges(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> Lock:
-    """Compare two views of one stretch of time, which may be brief. Either may lack discharges."""
-    count = min(first_s.size, second_s.size)
-    lag_s, shared = commonest_lag(first_s, second_s, reach_s, LOCKED_WITHIN_S)
+def shared_odds(firsts_s: Sequence[np.ndarray], seconds_s: Sequence[np.ndarray], reach_s: float) -> np.ndarray:
+    """Return the odds that each train of one view of a brief stretch is each of another. Either may lack discharges."""
+    sizes = [np.array([train_s.size for train_s in trains_s], int) for trains_s in (firsts_s, seconds_s)]
+    lags_s = np.concatenate([[], *seconds_s]) - np.concatenate([[], *firsts_s])[:, None]
+    rows, columns = np.nonzero(np.abs(lags_s) < reach_s)
+    first, second = (np.repeat(np.arange(some.size), some) for some in sizes)
+    pairs = first[rows] * len(seconds_s) + second[columns]
+    # Each pair's lags get a stretch of one line to themselves.
+    places_s = np.sort(4 * reach_s * pairs + lags_s[rows, columns])
+    shared = np.zeros(len(firsts_s) * len(seconds_s), int)
+    np.maximum.at(shared, np.sort(pairs), places_s.searchsorted(places_s + LOCKED_WITHIN_S) - np.arange(pairs.size))
+    counts = np.minimum.outer(*sizes)
     # The lag is free, so the first pair tells nothing.
-    return Lock(lag_s, shared / max(count, 1), _lock_odds(max(shared - 1, 0), max(count - 1, 0)))
+    return _lock_odds(np.maximum(shared.reshape(counts.shape) - 1, 0), np.maximum(counts - 1, 0))
 
 
-def _lock_odds(locked: float, count: int) -> float:
+def shared_lag_s(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> float:
+    return commonest_lag(first_s, second_s, reach_s, LOCKED_WITHIN_S)[0]
+
+
+def _lock_odds(locked: Any, count: Any) -> Any:
     """Each discharge that keeps the lag gives odds of (1 - LEAK) / LEAK, and each other one as much against."""
     return (2 * locked - count) * float(np.log((1 - LEAK) / LEAK))
 
