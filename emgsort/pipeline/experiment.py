@@ -24,6 +24,7 @@ from emgsort.pipeline.timeline import Piece
 from emgsort.pipeline.tracks import SMALL_SD, Track
 
 CUTTINGS = 3  # A site may show only once its louder neighbours are cut off.
+MOST_LACKING = 20  # Units that a piece is given beside its own, or else as many as those.
 AGAIN = 2  # A doubtful unit that so many other pieces have is looked for along with the accepted ones.
 
 
@@ -124,11 +125,13 @@ class Experiment:
     def _second_looks(self, site: Site) -> Iterator[tuple[Piece, Task]]:
         """Yield the pieces that lack, or doubt, a unit which other bouts have at their site."""
         bouts = [some for bout in self._bouts if (some := [piece for piece in bout if piece in site.gains])]
+        commonest = sorted(site.tracks, key=lambda track: (not track.trusted, -len(track.parts)))
         for bout in bouts:
             others = {piece for some in bouts if some is not bout for piece in some}
-            taught = [track for track in site.tracks if _is_taught(track, others)]
+            taught = [track for track in commonest if _is_taught(track, others)]
             for piece in bout:
                 lacking = [track for track in taught if piece not in track.parts or not track.parts[piece].accepted]
+                lacking = lacking[: max(MOST_LACKING, len(self.linker.owners[piece]))]
                 # In a piece with nothing but noise, any template would find something.
                 has_units = any(track.trusted for track in self.linker.owners[piece])
                 if has_units and any(track.trusted for track in lacking):

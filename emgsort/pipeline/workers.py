@@ -2,9 +2,13 @@
 
 import math
 import multiprocessing
+import os
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from importlib import import_module
+from threading import Thread
 from typing import Any, NamedTuple
 
 from emgsort.errors import InputError
@@ -60,7 +64,7 @@ def _in_processes(count: int, jobs: int) -> Iterator[Workers]:
     """They are started afresh, and never run the caller's script, which so needs no guard."""
     from joblib.externals.loky import ProcessPoolExecutor
 
-    processes = ProcessPoolExecutor(count, env=KEEP_MEMORY)
+    processes = ProcessPoolExecutor(count, initializer=_watch, initargs=(os.getpid(),), env=KEEP_MEMORY)
     try:
         for _ in range(count):  # They load their libraries while the recording is surveyed.
             processes.submit(_warm_up)
@@ -78,5 +82,16 @@ def _in_threads(jobs: int) -> Iterator[Workers]:
         threads.shutdown(cancel_futures=True)
 
 
+def _watch(parent: int) -> None:
+    """End this worker when its parent is killed, or it would wait for work for ever."""
+
+    def wait() -> None:
+        while os.name != "posix" or os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    Thread(target=wait, daemon=True).start()
+
+
 def _warm_up() -> None:
-    import emgsort.pipeline.pieces  # noqa: F401
+    import_module("emgsort.pipeline.dispatch")
