@@ -11,7 +11,7 @@ from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
-from emgsort.model.muap import empty_muap, mean_muap, spread_rows
+from emgsort.model.muap import centred, empty_muap, mean_muap, spread_rows
 from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.threads import in_threads
@@ -89,7 +89,7 @@ def known_units(result: Decomposition, channels: Sequence[Channel]) -> list[list
         )
     gains = [_gain(result.channel_units[i], channel.unit) for i, channel in zip(columns, channels, strict=True)]
     return [
-        [replace(unit, muap=_resampled(unit.muap, columns, gains, channels[0].rate_hz)) for unit in site.units]
+        [replace(unit, muap=_resampled(centred(unit.muap), columns, gains, channels[0].rate_hz)) for unit in site.units]
         for site in result.by_site()
         if site.units
     ]

@@ -82,7 +82,7 @@ def _train(
         "intervals_ms": (1000 * intervals_s).round(2).tolist(),
         "sizes": sizes.tolist(),
         "stacked": stacked.tolist(),
-        "wave_ms": muap.times_ms[core][::step].round(3).tolist(),
+        "wave_ms": centred(muap).times_ms[core][::step].round(3).tolist(),
         "waves": (waves[stacked, ::step].astype(float) / (np.ptp(shape[core]) or 1)).round(3).tolist(),
         "size": float(np.ptp(shape[core])) or 1,
     }

@@ -39,6 +39,8 @@ def peer_trains(case):
 
 
 def trains_of(source, case, keep):
+    if source == "reference":
+        return case.scored
     path = keep / f"{source}-{case.name}.npz"
     if not path.exists():
         is_peer = source == "tridesclous2"
@@ -71,7 +73,7 @@ def judge(source, cases, keep):
     print(
         f"{source}: {errors.size} trains, whose estimates are off by {np.abs(errors).mean():.1f} points "
         f"(bias {errors.mean():+.1f}); by {np.abs(errors[known]).mean():.1f} without the {np.sum(~known)} "
-        "that a partial reference lacks"
+        "that score 0 beside a partial reference"
     )
 
 
@@ -89,7 +91,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("keep", type=Path)
     parser.add_argument("--folder", type=Path, default=DATA / "benchmark")
-    parser.add_argument("--sources", default="precision,tabu,tridesclous2")
+    parser.add_argument("--sources", default="precision,tabu,tridesclous2,reference")
     parser.add_argument("--only", default="")
     parser.add_argument("--parts", default="judge,refine")
     arguments = parser.parse_args()

@@ -62,11 +62,13 @@ def test_the_muaps_are_those_of_a_decomposition(imported, result):
         assert np.ptp(unit.muap.values, axis=0).max() == pytest.approx(sizes[match.found], rel=0.06)
 
 
-def test_a_unit_with_another_anchor_is_known_again_elsewhere(imported, result):
+def test_a_unit_with_another_anchor_is_known_again_elsewhere(imported, result, record):
     found = {match.reference: match.found for match in emgsort.compare(result, imported).shared}
     table = identity_table({"a": imported, "b": result})
     ids = dict(zip(zip(table["recording"], table["unit"], strict=True), table["id"], strict=True))
     assert ids["a", 0] == ids["b", found[0]]
+    again = emgsort.decompose(record, units_from=imported)
+    assert emgsort.compare({0: again.spike_times[0]}, {0: result.spike_times[found[0]]}).accuracy > 0.95
 
 
 def test_refining_mends_the_trains_under_their_ids_and_says_how(flawed, record, simulation):
