@@ -12,7 +12,7 @@ from emgsort.analysis.muaps import muap_figures
 from emgsort.analysis.trains import PAUSE_S
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing.units import CORE_S, time_scale
-from emgsort.model.muap import centre_of, spread_rows
+from emgsort.model.muap import centre_of, centred, spread_rows
 from emgsort.numerics.firing import lags
 from emgsort.numerics.waveforms import align, cut
 from emgsort.report.layout import PALETTE
