@@ -22,8 +22,13 @@ def with_sidecars(path: Path, recording: Recording) -> Recording:
     markers = list(recording.markers)
     warnings = list(recording.warnings)
     segments = recording.segments
+    rows = None
     if table := _sidecar(path, "channels.tsv"):
-        rows = _rows(table)
+        try:
+            rows = _rows(table)
+        except InputError as error:
+            warnings.append(f"The channels' types and states are not known, so bad ones may be decomposed: {error}")
+    if table and rows is not None:
         segments = [[_described(channel, rows.get(channel.name.strip())) for channel in some] for some in segments]
         if lacking := [channel.name for channel in recording.channels if channel.name.strip() not in rows]:
             warnings.append(f"{table.name} does not list the channels {', '.join(lacking)}.")

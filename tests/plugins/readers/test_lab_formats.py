@@ -305,6 +305,11 @@ def test_a_bids_file_goes_by_its_types_states_groups_and_events(dataset):
         emgsort.read(dataset)
 
 
+def test_a_table_of_channels_that_cannot_be_read_gives_a_warning(dataset):
+    (dataset / "task-hold_channels.tsv").write_text("name,type\na,EMG\n")
+    assert "with tabs between them" in emgsort.read(next(dataset.rglob("*.edf"))).warnings[0]
+
+
 def test_a_bids_dataset_is_decomposed_by_file_and_group(dataset, tmp_path):
     assert main(["decompose", str(dataset), "-o", str(tmp_path / "out"), "--jobs", "1"]) == 0
     found = {run.parent.name: emgsort.load(run.parent) for run in tmp_path.glob("out/*run-1_emg/*/run.json")}
