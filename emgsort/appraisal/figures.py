@@ -38,7 +38,7 @@ class Appraiser:
         """Return the result with the figures of its trains. Without the recording, say which are outdated."""
         present = {unit.id: unit for unit in result.units}
         unjudged = not any(ACCURACY in unit.quality for unit in self._automatic.units)
-        spans = [block for span in result.analysed for block in blocks(span) if has_signal(result, block)]
+        spans = [block for span in result.analysed for block in blocks(result, span) if has_signal(result, block)]
         try:
             with self._threads.limit(limits=1):
                 readings = {

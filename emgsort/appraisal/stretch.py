@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,26 @@ class Stretch:
         return Waveform(values=template.template, anchor=template.anchor, rate_hz=self.rate_hz)
 
 
-def blocks(span: Span) -> list[Span]:
-    edges_s = np.linspace(span.start_s, span.stop_s, max(round((span.stop_s - span.start_s) / BLOCK_S), 1) + 1)
-    return [Span(span.segment, *edges_s[i : i + 2].tolist()) for i in range(edges_s.size - 1)]
+def blocks(result: Decomposition, span: Span) -> list[Span]:
+    """Cut a span into blocks, of which none reaches into another site."""
+    found = []
+    for start_s, stop_s in pairwise(_site_edges_s(result, span)):
+        edges_s = np.linspace(start_s, stop_s, max(round((stop_s - start_s) / BLOCK_S), 1) + 1).tolist()
+        found += [Span(span.segment, *ends_s) for ends_s in pairwise(edges_s)]
+    return found
+
+
+def _site_edges_s(result: Decomposition, span: Span) -> list[float]:
+    starts_s = [site[0].start_s for site in result.sites[1:] if site[0].segment == span.segment]
+    inner_s = [start_s for start_s in starts_s if span.start_s + MARGIN_S / 2 < start_s < span.stop_s - MARGIN_S / 2]
+    return [span.start_s, *inner_s, span.stop_s]
+
+
+def _are_present(result: Decomposition, span: Span) -> list[bool]:
+    """Tell which units may fire in a span: those of its site, and any that an edit has put there."""
+    site = result.site_at(span.segment, (span.start_s + span.stop_s) / 2)
+    rows = (rows_between(unit, span.segment, span.start_s, span.stop_s) for unit in result.units)
+    return [result.site_of(unit) == site or own.stop > own.start for unit, own in zip(result.units, rows, strict=True)]
 
 
 def has_signal(result: Decomposition, part: Span) -> bool:
@@ -106,7 +124,7 @@ def span_of(result: Decomposition, segment: int) -> Span:
 
 
 def block_at(result: Decomposition, segment: int, time_s: float) -> Span:
-    parts = blocks(span_of(result, segment))
+    parts = blocks(result, span_of(result, segment))
     return next((block for block in parts if time_s < block.stop_s), parts[-1])
 
 
@@ -115,16 +133,22 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     plan = _plan(result.run["method"])
     span = span_of(result, block.segment)
     channels = result.emg()[block.segment]
-    edges_s = np.clip([block.start_s - MARGIN_S, block.stop_s + MARGIN_S], span.start_s, span.stop_s)
+    middle_s = (block.start_s + block.stop_s) / 2
+    sites_s = list(pairwise(_site_edges_s(result, span)))
+    site_s = next((ends_s for ends_s in sites_s if middle_s < ends_s[1]), sites_s[-1])
+    edges_s = np.clip([block.start_s - MARGIN_S, block.stop_s + MARGIN_S], *site_s)
     first, stop = (round((time_s - channels[0].t_start_s) * result.rate_hz) for time_s in edges_s)
     here = Span(block.segment, *(channels[0].t_start_s + edge / result.rate_hz for edge in (first, stop)))
     sound = _sound_channels(result, here)
     raw = to_signal(np.where(sound, read_window(channels, first, stop), 0), result.rate_hz)
     if not raw.valid.any():
         raise InputError(f"There is no signal from {block.start_s:g} to {block.stop_s:g} s. Choose another time.")
-    signal, known = preprocess(
-        plan, raw, [replace(centred(unit.muap), values=unit.muap.values * sound) for unit in result.units]
-    )
+    muaps = [centred(unit.muap) for unit in result.units]
+    present = _are_present(result, here)
+    signal, known = preprocess(plan, raw, [replace(muap, values=muap.values * sound) for muap in muaps])
+    known = [
+        one if is_here else replace(one, template=0 * one.template) for one, is_here in zip(known, present, strict=True)
+    ]
     segments, jerks_s = result.views.get("jerks", np.empty((0, 2))).T
     jerks_s = tuple(((jerks_s[segments == here.segment] - here.start_s) / signal.time_scale).tolist())
     placed = [_placed(*pair, here, signal.time_scale, jerks_s) for pair in zip(result.units, known, strict=True)]

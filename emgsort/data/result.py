@@ -204,11 +204,12 @@ class Decomposition:
 
     def site_of(self, unit: MotorUnit) -> int:
         """Return the number, from 1, of the site at which a unit fires."""
-        if len(self.sites) < 2 or not unit.times_s.size:
-            return 1
         middle = unit.times_s.size // 2
-        place = unit.segments[middle], unit.times_s[middle]
-        return max(sum((site[0].segment, site[0].start_s) <= place for site in self.sites), 1)
+        return self.site_at(unit.segments[middle], unit.times_s[middle]) if unit.times_s.size else 1
+
+    def site_at(self, segment: int, time_s: float) -> int:
+        """Return the number of the last site that has begun by some time."""
+        return 1 + sum((site[0].segment, site[0].start_s) <= (segment, time_s) for site in self.sites[1:])
 
     def by_site(self) -> list["Decomposition"]:
         """Return a result for each site, with the units and the time of that site alone."""

@@ -78,7 +78,7 @@ def _links(result: Decomposition, unit: MotorUnit) -> Iterator[Place]:
 
 
 def _stretches(result: Decomposition, unit: MotorUnit, doubt: float) -> Iterator[Place]:
-    for block in (block for span in result.analysed for block in blocks(span)):
+    for block in (block for span in result.analysed for block in blocks(result, span)):
         times_s = unit.times_s[rows_between(unit, block.segment, block.start_s, block.stop_s)]
         if times_s.size >= MIN_REFITTED:
             time_s = float(times_s[times_s.size // 2])

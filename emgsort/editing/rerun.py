@@ -44,7 +44,7 @@ def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Cha
 def _parts(result: Decomposition, spans: Sequence[Span]) -> Iterator[tuple[Span, Span]]:
     """Yield each block that has discharges or could have some, with its part of the spans."""
     for span in spans if result.units else ():
-        for block in blocks(span_of(result, span.segment)):
+        for block in blocks(result, span_of(result, span.segment)):
             part = Span(span.segment, max(span.start_s, block.start_s), min(span.stop_s, block.stop_s))
             if part.start_s < part.stop_s and has_signal(result, part):
                 yield block, part

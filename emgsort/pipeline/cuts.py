@@ -4,6 +4,7 @@ It may have moved wherever the signal breaks off: between segments, and at a res
 which shows only once there are trains: those before are not those after.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -19,8 +20,9 @@ SPIKE_SD = 8.0  # Noise does not reach this, though the floor of one frame is on
 MIN_REST_S = 1.0  # Longer than the pause between two strides.
 QUIETER = 0.5  # A rest's peaks are under this share of those beside it. A full contraction has no spikes either.
 MIN_BOUT_S = 2.0  # Briefer bouts are decomposed together with those around them, as each shows too few discharges.
-PAD_S = 0.15  # Of a break, left to the bout on each side.
+REST_PAD_S = 1.0  # Of a rest, left to the bout on each side: its first and last units may be too small for spikes.
 
+MOVE_PAD_S = 0.15  # Of the noise of a move, left to each side.
 SIDE_S = 1.5  # The trains are compared over this long on each side of a moment.
 LONGEST_GAP_S = 0.1  # Any longer time in which no unit fires counts as this.
 STEP_S = 0.25
@@ -63,43 +65,43 @@ def survey(timeline: Timeline) -> Survey:
 def cuts_at_breaks(timeline: Timeline, seen: Survey, columns: Sequence[int]) -> list[float]:
     """Return the times in the joined signal at which its bouts begin and end."""
     frame_s = round(FRAME_S * timeline.rate_hz) / timeline.rate_hz
-    rests_s = frame_s * _rests(seen.peaks[:, columns], seen.floors[:, columns])
-    breaks_s: list[list[float]] = []
-    for start_s, stop_s in sorted([*rests_s.tolist(), *timeline.gaps_s().tolist()]):
-        if breaks_s and start_s <= breaks_s[-1][1] + frame_s:
-            breaks_s[-1][1] = max(breaks_s[-1][1], stop_s)
-        else:
-            breaks_s.append([start_s, stop_s])
-    edges_s = np.array([0, *np.ravel(breaks_s), timeline.duration_s]).reshape(-1, 2)
-    bouts_s = edges_s[np.diff(edges_s)[:, 0] >= MIN_BOUT_S]
-    if len(bouts_s) < 2 and len(timeline.bouts()[0]) == 1 and len(timeline.spans) == 1:
-        return []
-    between_s = np.array([0, *bouts_s.ravel(), timeline.duration_s]).reshape(-1, 2)
-    cuts_s = [cut_s for start_s, stop_s in between_s for cut_s in _around(start_s, stop_s)]
-    return [float(cut_s) for cut_s in cuts_s if MIN_DURATION_S < cut_s < timeline.duration_s - MIN_DURATION_S]
+    is_quiet = ~(seen.peaks[:, columns] > SPIKE_SD * seen.floors[:, columns]).any(axis=1)
+    levels = seen.peaks[:, columns].max(axis=1)
+    parts_s = np.array([0, *timeline.gaps_s().ravel(), timeline.duration_s]).reshape(-1, 2)
+    is_long = np.diff(parts_s)[:, 0] >= MIN_BOUT_S
+    cuts_s = timeline.gaps_s().mean(axis=1)[is_long[:-1] | is_long[1:]].tolist()
+    for start_s, stop_s in parts_s[is_long]:
+        frames = slice(math.ceil(start_s / frame_s), int(stop_s / frame_s))
+        rests_s = frame_s * (frames.start + _rests(is_quiet[frames], levels[frames]))
+        is_bout = np.diff(np.array([start_s, *rests_s.ravel(), stop_s]))[::2] >= MIN_BOUT_S
+        if is_bout.sum() < 2 and stop_s - start_s <= 1.5 * timeline.piece_s:
+            continue
+        for k, (first_s, last_s) in enumerate(rests_s.tolist()):
+            around_s = _around(first_s, last_s, REST_PAD_S)
+            wanted_s = {around_s[0]} if is_bout[k] else set()
+            wanted_s |= {around_s[-1]} if is_bout[k + 1] else set()
+            cuts_s += [cut_s for cut_s in wanted_s if start_s + REST_PAD_S < cut_s < stop_s - REST_PAD_S]
+    return sorted(cuts_s)
 
 
-def _rests(peaks: np.ndarray, floors: np.ndarray) -> np.ndarray:
+def _rests(is_quiet: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """Return the first frame of each rest, and the one past its last."""
-    is_spiky = peaks > SPIKE_SD * floors
-    levels = peaks.max(axis=1, initial=0)
     beside = round(MIN_BOUT_S / FRAME_S)
     rests = []
-    for first, stop in runs(~is_spiky.any(axis=1)):
+    for first, stop in runs(is_quiet):
+        sides = levels[max(first - beside, 0) : first], levels[stop : stop + beside]
         if stop - first >= MIN_REST_S / FRAME_S:
-            sides = [
-                side for side in (levels[max(first - beside, 0) : first], levels[stop : stop + beside]) if side.size
-            ]
-            if sides and np.median(levels[first:stop]) < QUIETER * max(np.quantile(side, 0.8) for side in sides):
+            loudest = max((np.quantile(side, 0.8) for side in sides if side.size), default=0)
+            if np.median(levels[first:stop]) < QUIETER * loudest:
                 rests.append((first, stop))
     return np.array(rests).reshape(-1, 2)
 
 
-def _around(start_s: float, stop_s: float) -> list[float]:
+def _around(start_s: float, stop_s: float, pad_s: float) -> list[float]:
     """Return the cuts for a break. One that is long enough is decomposed too, for whatever it may hold."""
-    if stop_s - start_s < 2 * PAD_S + MIN_DURATION_S:
+    if stop_s - start_s < 2 * pad_s + MIN_DURATION_S:
         return [(start_s + stop_s) / 2]
-    return [start_s + PAD_S, stop_s - PAD_S]
+    return [start_s + pad_s, stop_s - pad_s]
 
 
 def cuts_at_turnovers(trains_s: Sequence[np.ndarray], start_s: float, stop_s: float) -> list[float]:
@@ -121,7 +123,7 @@ def cuts_at_turnovers(trains_s: Sequence[np.ndarray], start_s: float, stop_s: fl
     cuts_s = []
     for first, middle, stop in windows[peaks_of(GOING_ON - shares, round(SIDE_S / STEP_S))]:
         last = first + _last_of_the_old(owners[first:stop], middle - first)
-        cuts_s += _around(times_s[last], times_s[last + 1])
+        cuts_s += _around(times_s[last], times_s[last + 1], MOVE_PAD_S)
     return [cut_s for cut_s in cuts_s if start_s + MIN_DURATION_S < cut_s < stop_s - MIN_DURATION_S]
 
 

@@ -15,8 +15,6 @@ from emgsort.pipeline.pieces import Found, Sighting
 from emgsort.pipeline.timeline import MARGIN_S, Piece
 from emgsort.pipeline.tracks import Doubt, Look, Track
 
-MOVED = -1.5  # Below these odds of staying, a new site begins. One unit that is missed is not enough.
-STAYED = 3.0  # Where most trains have just ended, only these odds keep the site.
 MIN_SITE_S = 1.0  # The noise of a move may pass for units, but not for so long.
 SURE = 6.0  # From these odds by their shared discharges, two units are one whatever their shapes.
 MAX_SILENT = 100  # Accepted units that may return though the last pieces lacked them: the latest ones.
@@ -74,7 +72,7 @@ class Linker:
         links = self._across_seam(found) if self.sites else None
         is_break = links is None
         if links is None:
-            links = self._across_break(found.sightings, STAYED if is_turnover else MOVED)
+            links = self._across_break(found.sightings, is_turnover)
         site = self.sites[-1]
         site.gains[found.piece] = site.gain
         site.trials += is_break and any(sighting.unit.accepted for sighting in found.sightings)
@@ -124,16 +122,15 @@ class Linker:
                 links[k] = _Link(tracks[j], self._shift_s(tracks[j].latest, by_shape[k, j].delay))
         return links
 
-    def _across_break(self, sightings: Sequence[Sighting], least_odds: float) -> dict[int, _Link]:
+    def _across_break(self, sightings: Sequence[Sighting], is_turnover: bool) -> dict[int, _Link]:
         """Link units by their shapes, to those of the site that they are from. That site is then the last."""
         for sites in (self.sites[-1:], self._unseen):
             compared = [(site, *self._compared(site, sightings)) for site in sites]
             if compared:
                 site, best, links = max(compared, key=lambda one: one[1].odds)
-                if best.odds <= least_odds:
-                    links = {}
-                if best.odds > least_odds or not _may_differ(site, sightings):
-                    site.gain *= best.gain if links else 1
+                has_moved = best.has_moved or (is_turnover and not links)
+                if not (has_moved and _may_differ(site, sightings)):
+                    site.gain *= best.gain
                     if site in self._unseen:
                         self._unseen.remove(site)
                         self.sites.append(site)

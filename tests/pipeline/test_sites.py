@@ -15,6 +15,7 @@ from spikeinterface.sorters import run_sorter
 import emgsort
 import emgsort.spikeinterface
 from emgsort.analysis import muscle_table
+from emgsort.appraisal.stretch import block_at, make_stretch
 from emgsort.cli import main
 from emgsort.data.events import Event
 from emgsort.model.identity.shapes import Shape
@@ -64,7 +65,7 @@ def test_no_id_crosses_a_move_of_the_electrode(places, sign):
     assert_same_units(result.spike_times, reference)
     assert [len(site.accepted_units) for site in result.by_site()] == [4, 4]
     [[first], [second]] = result.sites
-    assert (first.stop_s, second.start_s) == pytest.approx((4, recording.channels[0].duration_s - 4), abs=0.4)
+    assert 3.9 < first.stop_s <= second.start_s < recording.channels[0].duration_s - 3.8
 
 
 def test_sites_are_stored_shown_summed_up_apart_and_known_again(places, tmp_path):
@@ -81,6 +82,20 @@ def test_sites_are_stored_shown_summed_up_apart_and_known_again(places, tmp_path
     assert again.spike_times.keys() == stored.by_site()[1].spike_times.keys()
 
 
+def test_the_editor_offers_no_unit_at_another_site(places, tmp_path):
+    path = tmp_path / "exam.npy"
+    np.save(path, np.concatenate([place.traces for place in places]))
+    result = emgsort.decompose(path, sampling_rate=RATE_HZ)
+    first, second = ([unit.id for unit in site.units] for site in result.by_site())
+    templates = make_stretch(result, block_at(result, 0, 4.5)).templates
+    assert [number for number, unit in templates.items() if unit.template.any()] == second
+    with emgsort.Editor(result.save(tmp_path / "exam")) as editor:
+        editor.remove(second[0], result.spike_times[second[0]][5])
+        assert {place.other for place in editor.queue() if place.unit in first} <= {None, *first}
+        editor.rerun()
+        assert all(editor.result.spike_times[number].max() < 4.01 for number in first)
+
+
 @pytest.mark.parametrize(("gain", "width"), [(5, 1), (0.8, 1.15)], ids=["another gain", "fatigue"])
 def test_units_keep_their_ids_from_trial_to_trial(gain, width):
     simulation = muscle(3, 6)
@@ -90,6 +105,17 @@ def test_units_keep_their_ids_from_trial_to_trial(gain, width):
     reference = {unit: np.where(t < 3, t, 5 + (t - 3) * width) for unit, t in simulation.trains.items()}
     assert_same_units(result.spike_times, reference, least=0.9)
     assert len(result.sites) == 1
+
+
+@pytest.mark.parametrize(("noise", "least"), [(0.7, 0.99), (2.3, 0.7)], ids=["no spikes", "too faint alone"])
+def test_a_noisy_trial_gets_all_the_units_that_another_taught(noise, least):
+    simulation = simulate(Scenario(duration_s=8, units=4, background_units=0, snr_db=40), 3)
+    first, second = np.split(simulation.traces, 2)
+    second = second + np.random.default_rng(0).normal(0, noise * first.std(), second.shape)
+    result = emgsort.decompose([Recording.from_array(traces, RATE_HZ) for traces in (first, second)])
+    reference = {unit: train_s[train_s > 4] - 4 for unit, train_s in simulation.trains.items()}
+    assert len(result.accepted_units) == 4
+    assert emgsort.compare(result.spike_times_in(1), reference).accuracy > least
 
 
 def shapes(seed, count):

@@ -16,8 +16,14 @@ from emgsort.model.identity import assign
 from emgsort.model.identity.shapes import ALIKE, SHARPNESS, STRANGER, Shape, difference, odds_across_move
 from emgsort.numerics.waveforms import cut
 
+STAYED = 3.0  # Strangers seldom reach these odds, and three or four units that return give over ten.
+# The electrode has moved below these odds, plus some for each witness: one unit that is missed is not enough.
+MOVED = -2.0
+PER_WITNESS = 0.6
 RETURNS = 0.7  # The chance that a unit is found on the other side too...
 OUT_OF_RANGE = 0.3  # ...and for one that is smaller or larger than all there, so perhaps hidden, or not recruited.
+# How many times closer than across a jerk the shapes are, and the prior odds: the electrode held still, or it shifted.
+WAYS = ((3.0, 0.0), (1.0, -2.0))
 COMMON_GAIN_SD = 0.25  # Of the log of the gain, as the electrode settles...
 NEW_GAIN_SD = 1.5  # ...and where the amplifier was set anew...
 NEW_GAIN = 0.03  # ...which is this much less likely to give any one value.
@@ -40,7 +46,8 @@ class Link(NamedTuple):
 class Reunion(NamedTuple):
     odds: float  # That the electrode stayed.
     gain: float
-    links: list[Link]
+    links: list[Link]  # There are none unless the electrode clearly stayed.
+    has_moved: bool = False  # With few units, neither may be clear.
 
 
 class _Fit(NamedTuple):
@@ -48,6 +55,7 @@ class _Fit(NamedTuple):
     log_gain: float
     log_width: float
     pairs: list[tuple[int, int]]  # That speak for it.
+    witnesses: int  # The units that the other side should have shown.
 
 
 def reunion(
@@ -58,8 +66,8 @@ def reunion(
         return Reunion(0.0, 1.0, [])
     rows, columns = (np.flatnonzero(real) if any(real) else np.arange(len(real)) for real in (real_before, real_after))
     fit = _best_fit([before[i] for i in rows.tolist()], [after[j] for j in columns.tolist()])
-    if fit.odds < 0:
-        return Reunion(fit.odds, 1.0, [])
+    if fit.odds < STAYED:
+        return Reunion(fit.odds, 1.0, [], has_moved=fit.odds < MOVED + PER_WITNESS * fit.witnesses)
     mismatches, log_gains, delays, noises = _differences(before, after, fit.log_width)
     log_gains = log_gains - fit.log_gain
     whole = mismatches + np.square(log_gains) / 2 + CLOSE / 10
@@ -86,8 +94,8 @@ def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
 
     def at(log_width: float) -> _Fit:
         mismatches, log_gains, _, _ = _differences(before, after, log_width)
-        odds, log_gain, pairs = _staying(mismatches, log_gains)
-        return _Fit(odds - abs(log_width) / WIDTH_SCALE, log_gain, log_width, pairs)
+        fit = max(_staying(mismatches, log_gains, *way) for way in WAYS)
+        return fit._replace(odds=fit.odds - abs(log_width) / WIDTH_SCALE, log_width=log_width)
 
     best = at(0.0)
     for step in (WIDTH_STEP, -WIDTH_STEP):
@@ -96,13 +104,12 @@ def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
     return best
 
 
-def _staying(mismatches: np.ndarray, log_gains: np.ndarray) -> tuple[float, float, list[tuple[int, int]]]:
-    """Return the odds that the electrode stayed, the log of the common gain, and the pairs that speak for it."""
+def _staying(mismatches: np.ndarray, log_gains: np.ndarray, closer: float, prior: float) -> _Fit:
     # Most pairs are of two units, and show how alike strangers are in this kind of signal.
     stranger = min(float(np.median(mismatches)), STRANGER) if mismatches.size >= FEW_PAIRS else STRANGER
 
     def at(log_gain: float) -> np.ndarray:
-        return odds_across_move(mismatches, log_gains - log_gain, AS_LIKELY * stranger)
+        return odds_across_move(closer * mismatches, closer * (log_gains - log_gain), closer * AS_LIKELY * stranger)
 
     def rough(log_gain: float) -> float:
         return np.logaddexp(0, at(log_gain).max(axis=1) - np.log(mismatches.shape[1])).sum() + _gain_odds(log_gain)
@@ -117,15 +124,15 @@ def _staying(mismatches: np.ndarray, log_gains: np.ndarray) -> tuple[float, floa
     for pair in assign(np.logaddexp(0, odds)):
         ratios[pair] = np.exp(odds[pair])
     # Either side may hold only some of the other's units, as a weaker contraction does.
-    sides = (_returning(ratios, log_gains - log_gain), _returning(ratios.T, log_gain - log_gains.T))
-    return max(sides) + _gain_odds(log_gain), log_gain, pairs
+    returning, witnesses = max(_returning(ratios, log_gains - log_gain), _returning(ratios.T, log_gain - log_gains.T))
+    return _Fit(float(returning + _gain_odds(log_gain) + prior), log_gain, 0.0, pairs, witnesses)
 
 
-def _returning(ratios: np.ndarray, log_gains: np.ndarray) -> float:
-    """Return the odds that the rows' units are among the columns'."""
+def _returning(ratios: np.ndarray, log_gains: np.ndarray) -> tuple[float, int]:
+    """Return the odds that the rows' units are among the columns', and how many lie within their range of sizes."""
     in_range = (log_gains.min(axis=1) < COMMON_GAIN_SD) & (log_gains.max(axis=1) > -COMMON_GAIN_SD)
     chances = np.where(in_range, RETURNS, OUT_OF_RANGE)
-    return float(np.log(1 - chances + chances * ratios.mean(axis=1)).sum())
+    return float(np.log(1 - chances + chances * ratios.mean(axis=1)).sum()), int(in_range.sum())
 
 
 def _gain_odds(log_gain: float) -> float:
