@@ -19,8 +19,9 @@ SLOPE_HZ = 10_000  # Slopes are taken at about this rate.
 SPIKE_SD = 8.0  # Noise does not reach this, though the floor of one frame is only roughly known.
 MIN_REST_S = 1.0  # Longer than the pause between two strides.
 QUIETER = 0.5  # A rest's peaks are under this share of those beside it. A full contraction has no spikes either.
+NOISIER = 1.3  # Its floor is no more than this times theirs, unless something moves.
 MIN_BOUT_S = 2.0  # Briefer bouts are decomposed together with those around them, as each shows too few discharges.
-REST_PAD_S = 1.0  # Of a rest, left to the bout on each side: its first and last units may be too small for spikes.
+REST_PAD_S = 0.5  # Of a rest, left to the bout on each side: its first and last units may be too small for spikes.
 
 MOVE_PAD_S = 0.15  # Of the noise of a move, left to each side.
 SIDE_S = 1.5  # The trains are compared over this long on each side of a moment.
@@ -65,36 +66,45 @@ def survey(timeline: Timeline) -> Survey:
 def cuts_at_breaks(timeline: Timeline, seen: Survey, columns: Sequence[int]) -> list[float]:
     """Return the times in the joined signal at which its bouts begin and end."""
     frame_s = round(FRAME_S * timeline.rate_hz) / timeline.rate_hz
-    is_quiet = ~(seen.peaks[:, columns] > SPIKE_SD * seen.floors[:, columns]).any(axis=1)
-    levels = seen.peaks[:, columns].max(axis=1)
+    peaks = seen.peaks[:, columns]
+    floors = seen.floors[:, columns]
     parts_s = np.array([0, *timeline.gaps_s().ravel(), timeline.duration_s]).reshape(-1, 2)
     is_long = np.diff(parts_s)[:, 0] >= MIN_BOUT_S
     cuts_s = timeline.gaps_s().mean(axis=1)[is_long[:-1] | is_long[1:]].tolist()
     for start_s, stop_s in parts_s[is_long]:
         frames = slice(math.ceil(start_s / frame_s), int(stop_s / frame_s))
-        rests_s = frame_s * (frames.start + _rests(is_quiet[frames], levels[frames]))
+        rests = _rests(peaks[frames], floors[frames])
+        rests_s = frame_s * (frames.start + np.array([(rest.first, rest.stop) for rest in rests]).reshape(-1, 2))
         is_bout = np.diff(np.array([start_s, *rests_s.ravel(), stop_s]))[::2] >= MIN_BOUT_S
-        if is_bout.sum() < 2 and stop_s - start_s <= 1.5 * timeline.piece_s:
+        if is_bout.sum() < 2 and stop_s - start_s <= timeline.longest_s:
             continue
         for k, (first_s, last_s) in enumerate(rests_s.tolist()):
-            around_s = _around(first_s, last_s, REST_PAD_S)
+            around_s = _around(first_s, last_s, MOVE_PAD_S if rests[k].is_noisy else REST_PAD_S)
             wanted_s = {around_s[0]} if is_bout[k] else set()
             wanted_s |= {around_s[-1]} if is_bout[k + 1] else set()
             cuts_s += [cut_s for cut_s in wanted_s if start_s + REST_PAD_S < cut_s < stop_s - REST_PAD_S]
     return sorted(cuts_s)
 
 
-def _rests(is_quiet: np.ndarray, levels: np.ndarray) -> np.ndarray:
-    """Return the first frame of each rest, and the one past its last."""
-    beside = round(MIN_BOUT_S / FRAME_S)
+class _Rest(NamedTuple):
+    first: int  # Of its frames.
+    stop: int
+    is_noisy: bool  # Then the electrode is being moved, and any template would find something there.
+
+
+def _rests(peaks: np.ndarray, floors: np.ndarray) -> list[_Rest]:
+    levels = peaks.max(axis=1)
+    noise = np.nan_to_num(np.median(floors, axis=1), posinf=0)
+    reach = round(MIN_BOUT_S / FRAME_S)
     rests = []
-    for first, stop in runs(is_quiet):
-        sides = levels[max(first - beside, 0) : first], levels[stop : stop + beside]
-        if stop - first >= MIN_REST_S / FRAME_S:
-            loudest = max((np.quantile(side, 0.8) for side in sides if side.size), default=0)
-            if np.median(levels[first:stop]) < QUIETER * loudest:
-                rests.append((first, stop))
-    return np.array(rests).reshape(-1, 2)
+    for first, stop in runs(~(peaks > SPIKE_SD * floors).any(axis=1)).tolist():
+        sides = [side for side in (slice(max(first - reach, 0), first), slice(stop, stop + reach)) if levels[side].size]
+        if stop - first < MIN_REST_S / FRAME_S or not sides:
+            continue
+        if np.median(levels[first:stop]) < QUIETER * max(np.quantile(levels[side], 0.8) for side in sides):
+            is_noisy = np.quantile(noise[first:stop], 0.8) > NOISIER * min(np.median(noise[side]) for side in sides)
+            rests.append(_Rest(first, stop, bool(is_noisy)))
+    return rests
 
 
 def _around(start_s: float, stop_s: float, pad_s: float) -> list[float]:

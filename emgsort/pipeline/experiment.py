@@ -1,7 +1,8 @@
 """Decompose the pieces of a recording apart, and link them afterwards.
 
 1. Each bout's middle piece is decomposed afresh, and teaches its units to others, which teach theirs in turn.
-2. Where the trains show that the electrode left, the bout is cut, and the pieces there are decomposed again.
+2. Brief bouts between which nothing changed are decomposed again as one. Where the trains show that the electrode
+   left, a bout is cut, and the pieces there are decomposed again.
 3. A piece that lacks units which other bouts have at its site is decomposed again, with those.
 
 What a piece starts from never depends on the workers, and so neither does the result.
@@ -9,6 +10,7 @@ What a piece starts from never depends on the workers, and so neither does the r
 
 from collections.abc import Container, Iterator, Sequence
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +27,9 @@ from emgsort.pipeline.tracks import SMALL_SD, Track
 
 CUTTINGS = 3  # A site may show only once its louder neighbours are cut off.
 MOST_LACKING = 20  # Units that a piece is given beside its own, or else as many as those.
+SAME_S = 0.001  # A piece begins at the sample nearest to its cut.
+BRIEF_REST_S = 3.0
+NO_LOSS = 0.9  # Two decompositions of one signal differ less than this in their accepted discharges.
 AGAIN = 2  # A doubtful unit that so many other pieces have is looked for along with the accepted ones.
 
 
@@ -47,12 +52,13 @@ class Experiment:
             self._in_turn()
             return
         self._apart()
+        if needless_s := self._needless_cuts():
+            self._try_without(needless_s)
         for _ in range(CUTTINGS):
             if not (cuts_s := [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]):
                 break
             self._turnovers_s += cuts_s
-            self._bouts = self._timeline.bouts(self._cuts_s, self._turnovers_s)
-            self._apart()
+            self._recut(self._cuts_s)
         if tasks := {piece: task for site in self.linker.sites for piece, task in self._second_looks(site)}:
             self._dispatcher.run(tasks)
             self._link_all()
@@ -106,10 +112,45 @@ class Experiment:
 
     def _link(self, piece: Piece) -> None:
         found = self._shelf[piece]
-        self.linker.extend(found, is_turnover=any(abs(piece.from_s - at_s) < 0.001 for at_s in self._turnovers_s))
+        self.linker.extend(found, is_turnover=any(abs(piece.from_s - at_s) < SAME_S for at_s in self._turnovers_s))
         self.findings.add(found.observations)
         if found.empty_because and not (self.empty_because and found.empty_because == NO_SIGNAL):
             self.empty_because = found.empty_because
+
+    def _try_without(self, needless_s: Sequence[float]) -> None:
+        """Drop some cuts, unless that loses discharges: rests may mislead a method about the noise."""
+        cuts_s = self._cuts_s
+        apart = self._accepted_discharges()
+        self._recut([cut_s for cut_s in cuts_s if cut_s not in needless_s])
+        if self._accepted_discharges() < NO_LOSS * apart:
+            self._recut(cuts_s)
+
+    def _recut(self, cuts_s: Sequence[float]) -> None:
+        self._cuts_s = cuts_s
+        self._bouts = self._timeline.bouts(cuts_s, self._turnovers_s)
+        self._apart()
+
+    def _accepted_discharges(self) -> int:
+        parts = (part for site in self.linker.sites for track in site.tracks for part in track.parts.values())
+        return sum(part.times_s.size for part in parts if part.accepted)
+
+    def _needless_cuts(self) -> list[float]:
+        """Return the cuts at brief rests in which nothing changed, as far as the bouts around them make one piece.
+
+        A unit that fires only now and then, as many do in animals, may have too few discharges in any one of those.
+        """
+        gaps_s = self._timeline.gaps_s()
+        pieces = [piece for piece, tracks in self.linker.owners.items() if any(track.trusted for track in tracks)]
+        needless_s = []
+        start_s = pieces[0].from_s if pieces else 0.0
+        for before, piece in pairwise(pieces):
+            has_gap = np.any((gaps_s[:, 1] > before.to_s) & (gaps_s[:, 0] < piece.from_s))
+            is_close = piece.from_s - before.to_s < BRIEF_REST_S and piece.to_s - start_s < self._timeline.longest_s
+            if piece in self.linker.unchanged and is_close and not has_gap:
+                needless_s += [cut_s for cut_s in self._cuts_s if before.to_s - SAME_S < cut_s < piece.from_s + SAME_S]
+            else:
+                start_s = piece.from_s
+        return needless_s
 
     def _turnovers(self, bout: Sequence[Piece]) -> list[float]:
         trains_s = []

@@ -46,6 +46,7 @@ class Linker:
         self._count = 0
         self._unseen = [Site(self._known_tracks(units)) for units in known]
         self.sites: list[Site] = []
+        self.unchanged: set[Piece] = set()  # Those after a break across which nothing is seen to have changed.
         self.owners: dict[Piece, list[Track]] = {}  # The track of each of a piece's sightings.
 
     def _known_tracks(self, units: Sequence[MotorUnit]) -> list[Track]:
@@ -69,10 +70,10 @@ class Linker:
         """Add a piece's units, each to the track that it continues, or to a new one."""
         if not found.sightings:
             return
-        links = self._across_seam(found) if self.sites else None
+        links = self._across_seam(found) if self.sites and found.piece.follows_seam else None
         is_break = links is None
         if links is None:
-            links = self._across_break(found.sightings, is_turnover)
+            links = self._across_break(found.piece, found.sightings, is_turnover)
         site = self.sites[-1]
         site.gains[found.piece] = site.gain
         site.trials += is_break and any(sighting.unit.accepted for sighting in found.sightings)
@@ -122,7 +123,7 @@ class Linker:
                 links[k] = _Link(tracks[j], self._shift_s(tracks[j].latest, by_shape[k, j].delay))
         return links
 
-    def _across_break(self, sightings: Sequence[Sighting], is_turnover: bool) -> dict[int, _Link]:
+    def _across_break(self, piece: Piece, sightings: Sequence[Sighting], is_turnover: bool) -> dict[int, _Link]:
         """Link units by their shapes, to those of the site that they are from. That site is then the last."""
         for sites in (self.sites[-1:], self._unseen):
             compared = [(site, *self._compared(site, sightings)) for site in sites]
@@ -131,6 +132,8 @@ class Linker:
                 has_moved = best.has_moved or (is_turnover and not links)
                 if not (has_moved and _may_differ(site, sightings)):
                     site.gain *= best.gain
+                    if not (best.has_changed or has_moved):
+                        self.unchanged.add(piece)
                     if site in self._unseen:
                         self._unseen.remove(site)
                         self.sites.append(site)

@@ -96,7 +96,7 @@ def _checksum(content: bytes) -> bytes:
 @contextmanager
 def shelf_for(timeline: Timeline, resume: str | PathLike[str] | None, run: bytes) -> Iterator[Shelf]:
     digest = hashlib.sha256(repr(timeline.spans).encode() + run)
-    if resume is not None and timeline.duration_s > 1.5 * timeline.piece_s:
+    if resume is not None and timeline.duration_s > timeline.longest_s:
         yield Shelf(Path(resume), digest.digest())
     elif timeline.n_values > IN_MEMORY_VALUES:
         with TemporaryDirectory(prefix="emgsort-") as folder:

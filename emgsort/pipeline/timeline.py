@@ -34,6 +34,11 @@ class Piece:
     from_s: float
     to_s: float
 
+    @property
+    def follows_seam(self) -> bool:
+        """Whether it shares enough signal with the piece before to share discharges. After a cut it does not."""
+        return self.from_s - self.start_s > 2 * CUT_MARGIN_S
+
     def owns(self, local_s: np.ndarray) -> np.ndarray:
         """Tell which times, counted from the piece's first sample, lie outside its margins."""
         return (local_s + self.start_s >= self.from_s) & (local_s + self.start_s < self.to_s)
@@ -75,6 +80,7 @@ class Timeline:
         self.n_values = self.n_samples * len(segments[0])
         self.duration_s = self.n_samples / self.rate_hz
         self.piece_s = min(max(PIECE_VALUES / (self.rate_hz * len(segments[0])), MIN_PIECE_S), PIECE_S)
+        self.longest_s = 1.5 * self.piece_s  # Of a bout that is one piece.
         self.clock = Clock(self._offsets / self.rate_hz, np.array([span.start_s for span in self.spans]))
 
     def _samples(self, duration_s: float) -> int:

@@ -118,6 +118,19 @@ def test_a_noisy_trial_gets_all_the_units_that_another_taught(noise, least):
     assert emgsort.compare(result.spike_times_in(1), reference).accuracy > least
 
 
+def test_a_unit_that_is_too_rare_for_any_one_contraction_is_found_in_all():
+    simulation = muscle(3, 7.5)
+    parts = np.split(simulation.traces.copy(), 3)
+    wave = simulation.muaps[1][::-1]
+    starts_s = 1 + np.array([0, 0.07, 0.15, 0.22])
+    for part in parts:
+        for start in np.round(starts_s * RATE_HZ).astype(int):
+            part[start : start + len(wave)] -= wave
+    quiet = rest(1.5, parts[0])
+    result = emgsort.decompose(np.concatenate([parts[0], quiet, parts[1], quiet, parts[2]]), sampling_rate=RATE_HZ)
+    assert 12 in [unit.times_s.size for unit in result.units]
+
+
 def shapes(seed, count):
     """Waveforms of a few smooth phases, of sizes within a factor of three."""
     rng = np.random.default_rng(seed)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import uniform_filter1d
 
 from emgsort.data.result import Waveform
 from emgsort.numerics.noise import MAD_TO_SD
@@ -27,6 +28,8 @@ BAND_HZ = (1000.0, 3000.0)
 GRID_HZ = 12_000.0
 REACH_S = 0.007
 TAPER_S = 0.002
+SMOOTH_S = 0.001
+STANDS_OUT = 2.5  # The power over that long, beside the noise's, from which a contact shows something.
 
 
 class Shape(NamedTuple):
@@ -134,5 +137,9 @@ def _in_band(muap: Waveform, time_scale: float, grid_hz: float) -> Shape:
     taper = np.minimum((REACH_S - np.abs(times_s) / time_scale) / TAPER_S, 1)[:, None]
     middle = cut(values, muap.anchor + times_s * muap.rate_hz, 1)[:, 0]
     flanks = values[: len(muap.values)][np.abs(muap.times_ms) > 1000 * REACH_S * time_scale]
-    variance = np.sum((MAD_TO_SD * np.median(np.abs(flanks), axis=0)) ** 2)
-    return Shape(middle * taper, float(variance * np.sum(taper**2)))
+    variances = (MAD_TO_SD * np.median(np.abs(flanks), axis=0)) ** 2
+    weights = taper * np.ones(variances.size)
+    if variances.size > 1:  # Most of an array holds only noise, which would hide how alike two small MUAPs are.
+        power = uniform_filter1d(np.square(middle, dtype=float), round(SMOOTH_S * time_scale * grid_hz) | 1, axis=0)
+        weights *= np.clip(1 - STANDS_OUT * variances / np.maximum(power, 1e-300), 0, 1)
+    return Shape(middle * weights, float(variances @ np.sum(weights**2, axis=0)))

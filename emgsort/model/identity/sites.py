@@ -27,6 +27,7 @@ WAYS = ((3.0, 0.0), (1.0, -2.0))
 COMMON_GAIN_SD = 0.25  # Of the log of the gain, as the electrode settles...
 NEW_GAIN_SD = 1.5  # ...and where the amplifier was set anew...
 NEW_GAIN = 0.03  # ...which is this much less likely to give any one value.
+SAME_GAIN = 0.1  # Discharges vary as much in size.
 WIDTH_STEP = 0.05  # Of the log of the width, which grows in all MUAPs as a muscle tires.
 WIDTH_SCALE = 0.04  # So much of it costs 1 in odds.
 OWN_MOVE = -1.5  # The odds that one MUAP changes as across a move, when the others do not.
@@ -48,6 +49,7 @@ class Reunion(NamedTuple):
     gain: float
     links: list[Link]  # There are none unless the electrode clearly stayed.
     has_moved: bool = False  # With few units, neither may be clear.
+    has_changed: bool = False  # Whether it stayed, but gain or shapes are clearly not the same.
 
 
 class _Fit(NamedTuple):
@@ -78,7 +80,9 @@ def reunion(
         Link(i, j, float(delays[i, j]), float(1 - expit(fit.odds) * expit(margin)))
         for (i, j), margin in _margins(odds, np.outer(real_before, real_after))
     ]
-    return Reunion(fit.odds, float(np.exp(fit.log_gain)), links)
+    noise = float(np.median([0, *(noises[rows[i], columns[j]] for i, j in fit.pairs)]))
+    has_changed = abs(fit.log_gain) > SAME_GAIN or fit.log_width != 0 or usual > 2 * (CLOSE + noise)
+    return Reunion(fit.odds, float(np.exp(fit.log_gain)), links, has_changed=has_changed)
 
 
 def _differences(before: Sequence[Shape], after: Sequence[Shape], log_width: float) -> np.ndarray:
