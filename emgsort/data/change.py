@@ -63,12 +63,27 @@ class Change:
             units=[units[number] for number in sorted(units)],
             unassigned=result.unassigned[~near(result.unassigned, added[:, 1:3], HOLD_S)],
             views={name: view for name, view in result.views.items() if name not in stale},
-            run={**result.run, "edits": result.run.get("edits", 0) + 1},
+            run=self._noted(result.run),
         )
+
+    def _noted(self, run: Mapping[str, Any]) -> dict[str, Any]:
+        """Count the edit, and list the units that a person has rejected. That is an edit of the verdict alone."""
+        verdicts = {entry["id"]: entry["accepted"] for entry in self.units if "accepted" in entry}
+        rejected = {number for number in run.get("rejected", ()) if not verdicts.get(number)}
+        if not (self.removed or self.added):
+            rejected |= {number for number, accepted in verdicts.items() if not accepted}
+        return {**run, "edits": run.get("edits", 0) + 1, "rejected": sorted(rejected)}
 
     @property
     def places(self) -> np.ndarray:
         return _table(self.held, 2)
+
+
+def verdict_of(result: Decomposition, unit: MotorUnit) -> str:
+    """Return "accepted", "rejected" if a person has said so, or else "doubtful"."""
+    if unit.accepted:
+        return "accepted"
+    return "rejected" if unit.id in result.run.get("rejected", ()) else "doubtful"
 
 
 def example_key(unit_id: int) -> str:

@@ -1,6 +1,7 @@
 """Every edit, as a Python call."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import wraps
 from numbers import Real
 from os import PathLike
@@ -16,6 +17,7 @@ from emgsort.data.change import Change, Rows, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing import units as whole
 from emgsort.editing.alternatives import MOVE_S, OVERLAP_S, SNAP_S, Alternative, alternatives, rows_near, too_close
+from emgsort.editing.effects import share_contacts, taking, without_scraps
 from emgsort.editing.moment import exchange
 from emgsort.editing.place import WHOLE, Place, question
 from emgsort.editing.queue import Queue
@@ -23,6 +25,7 @@ from emgsort.editing.rerun import rerun
 from emgsort.editing.state import State
 from emgsort.editing.verdicts import verdicts
 from emgsort.errors import InputError, unknown
+from emgsort.model.firing import MIN_DISCHARGES
 
 PICK_S = 0.002  # How close a given time must be to the discharge that it means.
 MAX_SUPERPOSED = 6
@@ -80,6 +83,14 @@ class Editor:
         """A line on each edit that stands, the oldest first."""
         return [change.summary for _, change in self._state.log.done]
 
+    @property
+    def last_residual(self) -> float | None:
+        """The energy left near the discharges that the edit just made has touched, over that left before it.
+
+        Above 1, the fit is worse. It is None after an undo or redo, and after an edit that touched no discharge.
+        """
+        return self._state.last_residual()
+
     def save(self) -> None:
         """Write `spikes.csv`, `units.csv`, `templates.npz` and the report as edited."""
         self._state.save()
@@ -115,22 +126,37 @@ class Editor:
 
     @_edit
     def reassign(self, unit: int, time_s: Times, to_unit: int, *, segment: int | None = None) -> None:
-        """Give one or more discharges to another unit, each where that unit's template fits best within 3 ms."""
+        """Give one or more discharges to another unit, each where that unit's template fits best within 3 ms.
+
+        Of several, those stay at which the other unit already discharges.
+        """
         rows = self._discharges(unit, time_s, segment)
         if to_unit == unit:
             raise InputError(f"That discharge is of unit {unit} already. Choose another unit.")
-        added = [self._placed([to_unit], row[1], row[2], OVERLAP_S, [row])[0] for row in rows]
-        self._exchange(f"Reassign {_named(rows)} to unit {to_unit}", rows, added)
+        moves = [(row, self._placed([to_unit], row[1], row[2], OVERLAP_S, [row])[0]) for row in rows]
+        # Beside the other unit's own discharge the fit flees to the edge of its reach, so both times must be free.
+        free = [(old, new) for old, new in moves if not too_close(self._state.result, [], [new, [to_unit, *old[1:]]])]
+        if not free:
+            raise InputError(f"Unit {to_unit} already discharges at {rows[0][2]:.4f} s. Remove one of the two instead.")
+        removed, added = zip(*free, strict=True)
+        summary = f"Reassign {_named(removed)} to unit {to_unit}"
+        if len(removed) < len(rows):
+            summary += f", but not {len(rows) - len(removed)} at which it already discharges"
+        self._exchange(summary, removed, added)
 
     @_edit
     def resolve(self, time_s: float, units: Sequence[int], *, segment: int | None = None) -> None:
-        """Replace all discharges within 3 ms of a time by the best fit of one discharge of each of these units."""
+        """Replace the discharges within 3 ms of a time by the best fit of one discharge of each of these units.
+
+        Units on other contacts than theirs keep their discharges.
+        """
         segment, time_s = self._when(time_s, segment)
         if not (isinstance(units, Sequence | np.ndarray) and 0 < len(set(units)) == len(units) <= MAX_SUPERPOSED):
             raise InputError(f"Choose from 1 to {MAX_SUPERPOSED} different units for the superposition.")
-        removed = rows_near(self._state.result, segment, time_s, OVERLAP_S * whole.time_scale(self._state.result))
+        removed = self._displaced(units, segment, time_s)
         added = self._placed(units, segment, time_s, OVERLAP_S, removed)
-        self._exchange(f"Re-solve {time_s:.4f} s with units {', '.join(map(str, units))}", removed, added)
+        summary = f"Re-solve {time_s:.4f} s with units {', '.join(map(str, units))}{taking(removed, units)}"
+        self._exchange(summary, removed, added)
 
     @_edit
     def make_unit(self, time_s: float, *, segment: int | None = None) -> int:
@@ -167,12 +193,17 @@ class Editor:
 
     @_edit
     def accept(self, unit: int, reason: str = "accepted in review") -> None:
-        """Mark a unit as accepted."""
+        """Mark a unit as accepted. It needs five discharges or more."""
+        if (count := self._unit(unit).times_s.size) < MIN_DISCHARGES:
+            raise InputError(
+                f"Unit {unit} has too few discharges to be accepted: {count}, and a train needs {MIN_DISCHARGES}. "
+                "Add others, or re-run the resolver to find them."
+            )
         self._judge(unit, True, reason)
 
     @_edit
     def reject(self, unit: int, reason: str = "rejected in review") -> None:
-        """Mark a unit as doubtful. It stays in the model, and out of the exports."""
+        """Mark a unit as rejected. It stays in the model, and out of the exports."""
         self._judge(unit, False, reason)
 
     @_edit
@@ -220,7 +251,7 @@ class Editor:
         if place.kind in WHOLE:
             return verdicts(self._state, place)
         moment = self._state.moment(place.segment, place.start_s - MOVE_S, place.stop_s + MOVE_S)
-        return alternatives(self._state.result, moment, place)
+        return [self._spelled_out(one) for one in alternatives(self._state.result, moment, place)]
 
     @_edit
     def choose(self, alternative: Alternative) -> None:
@@ -271,6 +302,21 @@ class Editor:
         if not found:
             raise InputError("The list of times is empty. Give the time of at least one discharge.")
         return list({(row[1], row[2]): row for row in found}.values())
+
+    def _spelled_out(self, alternative: Alternative) -> Alternative:
+        """Add to an alternative's summary whom an overlap that is solved anew leaves out, and any verdict."""
+        change = alternative.change
+        if len(change.added) > 1:
+            change = replace(change, summary=change.summary + taking(change.removed, [row[0] for row in change.added]))
+        change = without_scraps(self._state.result, change)
+        return replace(alternative, summary=change.summary, change=change)
+
+    def _displaced(self, units: Sequence[int], segment: int, time_s: float) -> Rows:
+        """Return the discharges that re-solving with these units would replace."""
+        result = self._state.result
+        chosen = [self._unit(number) for number in units]
+        nearby = rows_near(result, segment, time_s, OVERLAP_S * whole.time_scale(result))
+        return [row for row in nearby if any(share_contacts(self._unit(row[0]), unit) for unit in chosen)]
 
     def _placed(self, units: Sequence[int], segment: int, time_s: float, reach_s: float, removed: Rows) -> Rows:
         numbers = [self._unit(unit).id for unit in units]

@@ -15,6 +15,7 @@ from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import MIN_REFITTED, Stretch
 from emgsort.data.change import HOLD_S, Change, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.editing.effects import share_contacts, taking
 from emgsort.editing.moment import Moment
 from emgsort.model.firing import log_density, rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S, IntervalDistribution
@@ -38,7 +39,8 @@ def followed(
     scale = stretch.signal.time_scale
     energies = {number: np.sum(one.template**2) for number, one in stretch.templates.items()}
     others = [other for other in result.units if other is not unit]
-    rivals = [other for other in others if not other.accepted and energies[other.id] < RIVAL * energies[unit.id]]
+    doubtful = [other for other in others if not other.accepted and share_contacts(unit, other)]
+    rivals = [other for other in doubtful if energies[other.id] < RIVAL * energies[unit.id]]
     firm = replace(result, units=[other for other in others if other not in rivals])
     times_s, odds, is_old = _candidates(firm, stretch, unit)
     periods_s = [rhythm_of(times_s[is_old] / scale).periods_at(times_s / scale)]
@@ -61,6 +63,7 @@ def followed(
         ]
         if removed or added:
             summary = f"Follow the rhythm of unit {unit.id}: add {len(added)}, remove {gone.sum()}"
+            summary += taking(removed, [unit.id])
             yield Change(summary=summary, removed=[row[:3] for row in removed], added=added)
 
 

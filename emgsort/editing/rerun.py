@@ -11,6 +11,7 @@ from emgsort.appraisal.lacking import with_lacking
 from emgsort.appraisal.stretch import blocks, has_signal, make_stretch, span_of
 from emgsort.data.change import HOLD_S, Change, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.editing.effects import listed
 from emgsort.editing.units import time_scale
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.fit import SAME_DISCHARGE_S
@@ -38,6 +39,8 @@ def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Cha
         removed += [row[:3] for row in rows_of(unit, gone)]
         added += rows_of(new)
     summary = f"Re-run the resolver: {len(added)} added, {len(removed)} removed"
+    if numbers := sorted({row[0] for row in (*removed, *added)}):
+        summary += f", in {listed(numbers)}"
     return Change(summary=summary, removed=removed, added=added)
 
 

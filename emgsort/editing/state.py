@@ -14,6 +14,7 @@ from emgsort.appraisal.figures import Appraiser
 from emgsort.appraisal.stretch import KEPT_BLOCKS, Stretch, block_at, make_stretch
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, Span, Waveform
+from emgsort.editing.effects import middle_of, without_scraps
 from emgsort.editing.moment import Moment
 from emgsort.errors import InputError
 from emgsort.store import open_folder, refresh
@@ -47,6 +48,7 @@ class State:
             logger.warning(warning)
         self._stamp = stamp
         self.appraiser = Appraiser(self._automatic)
+        self._before: Decomposition | None = None  # The result before the last step, if that was an edit made here.
         self._appraised: tuple[Decomposition, Decomposition] | None = None
 
     def _on_disk(self) -> list[tuple[int, int]]:
@@ -110,17 +112,40 @@ class State:
 
     def commit(self, change: Change) -> None:
         try:
+            change = without_scraps(self.result, change)
             after = change.applied_to(self.result)
         except (ValueError, KeyError) as error:
             raise InputError(f"This edit does not fit the result as it is now ({error}). Make it anew.") from None
         self._write("edit", change)
+        self._before = self._result
         self._result = after
+
+    def last_residual(self) -> float | None:
+        """Return the energy left near the discharges that the last edit touched, over that left before it."""
+        after = self.result
+        if self._before is None:
+            return None
+        change = self._log.done[-1][1]
+        rows = (*change.removed, *change.added)
+        if not rows or (middle := middle_of(change)) is None:
+            return None
+        span = block_at(after, *middle)
+        times_s = np.array([row[2] for row in rows if row[1] == span.segment])
+        times_s = times_s[(times_s >= span.start_s) & (times_s <= span.stop_s)]
+        was, left = (self.appraiser.block(span).left(one.units, times_s).energy for one in (self._before, after))
+        return left / was
+
+    def revision(self) -> str:
+        """Return a mark that changes with each edit, undo and redo, whoever makes it."""
+        self._catch_up()
+        return str(self._stamp)
 
     def step(self, action: str) -> None:
         """Undo or redo."""
         if not (self.log.done if action == "undo" else self.log.undone):
             raise InputError(f"There is nothing to {action}.")
         self._write(action)
+        self._before = None
         self._result = self._log.replayed(self._automatic)
 
     def _write(self, action: str, change: Change | None = None) -> None:

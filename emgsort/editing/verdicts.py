@@ -12,6 +12,7 @@ from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing import units as whole
 from emgsort.editing.alternatives import MOST, Alternative
+from emgsort.editing.effects import without_scraps
 from emgsort.editing.following import followed
 from emgsort.editing.place import Place, question
 from emgsort.editing.questions import from_break
@@ -28,7 +29,8 @@ REJECTED = {"accepted": False, "reason": "rejected in review"}
 def verdicts(state: State, place: Place) -> list[Alternative]:
     """Return the edits that would settle a question, the likeliest first. Rejecting mends nothing, and comes last."""
     span = block_at(state.result, place.segment, place.time_s)
-    changes = {change.summary: change for change in _changes(state, place, span)}
+    whole_changes = (without_scraps(state.result, change) for change in _changes(state, place, span))
+    changes = {change.summary: change for change in whole_changes}
     rated = [_rated(state, place, span, replace(one, settled=[question(place)])) for one in changes.values()]
     return sorted(rated, key=lambda one: (one.summary.startswith("Reject"), -one.odds))[:MOST]
 
@@ -60,7 +62,7 @@ def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
 
 def _accepting(change: Change, unit: MotorUnit) -> Change:
     entry = {"id": unit.id, **(change.units[0] if change.units else {}), **ACCEPTED}
-    return replace(change, summary=f"{change.summary}, and accept it", units=[entry])
+    return replace(change, summary=f"{change.summary}, and accept unit {unit.id}", units=[entry])
 
 
 def _rated(state: State, place: Place, span: Span, change: Change) -> Alternative:

@@ -10,6 +10,7 @@ from emgsort.analysis.discharges import main_channel, with_examples
 from emgsort.analysis.firing import firing_figures
 from emgsort.analysis.summary import unit_table
 from emgsort.analysis.trains import as_trains, by_unit
+from emgsort.data.change import verdict_of
 from emgsort.data.result import Decomposition, Span
 from emgsort.report import methods, waveforms
 from emgsort.report.firing import FiringFigures
@@ -51,6 +52,7 @@ def notebook_table(result: Decomposition) -> str:
             **firing_figures(trains[unit.id]),
             "unit": unit,
             "colour": colour(unit),
+            "verdict": verdict_of(result, unit),
             "size": np.ptp(unit.muap.values, axis=0).max(),
             "channel": main_channel(unit.muap),
             "accuracy": unit.quality.get("estimated_accuracy", np.nan),
@@ -84,7 +86,8 @@ def render(result: Decomposition) -> str:
         shown_channel=result.channel_names[int(result.views["channel"])],
         accepted=accepted,
         sites=[_site_row(site) for site in result.by_site()] if len(result.sites) > 1 else [],
-        doubtful=[row for row in rows if not row["accepted"]],
+        doubtful=[row for row in rows if verdict_of(result, row["self"]) == "doubtful"],
+        rejected=[row for row in rows if verdict_of(result, row["self"]) == "rejected"],
         weaker=[row["unit"] for row in accepted if row["estimated_accuracy"] < WORTH_A_LOOK],
         worth_a_look=WORTH_A_LOOK,
         edits=result.run.get("edits", 0),

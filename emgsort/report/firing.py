@@ -9,6 +9,7 @@ import numpy as np
 from markupsafe import Markup
 
 from emgsort.analysis.trains import as_trains
+from emgsort.data.change import verdict_of
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.report import svg
 from emgsort.report.curves import Curves
@@ -17,7 +18,9 @@ from emgsort.report.layout import AXIS_HEIGHT, DOUBTFUL, FORCE, PALETTE, WIDTH, 
 RASTER_ROW, INTERVAL_ROW, RATES_HEIGHT = 16, 38, 280
 DASHES = ("none", "6 3", "2 2")  # They tell units of one colour apart.
 SITE = "#eef4f9"
-LABEL_HEIGHT = 12
+LABEL_HEIGHT = 13
+LEAD = 16  # The width in which a line bends from a curve's height to its label's.
+LABELS_WIDTH = 16  # By which the force's ticks make way for the labels.
 MAX_CURVES = 14
 
 
@@ -35,7 +38,8 @@ class FiringFigures:
         whole = self.clock.panel(8, max(RASTER_ROW * len(units), 90))
         parts = self._background(whole)
         for unit, row in zip(units, _rows(whole, len(units)), strict=True):
-            parts += [row.strokes(self.curves.discharges_s(unit.id), 0.12, 0.88, colour(unit)), _label(row, unit)]
+            parts.append(row.strokes(self.curves.discharges_s(unit.id), 0.12, 0.88, colour(unit)))
+            parts.append(_label(row, unit, verdict_of(self.result, unit)))
         return self._figure(whole, "Raster of the discharges", [*parts, whole.title("Unit")])
 
     def intervals(self) -> Markup:
@@ -58,7 +62,7 @@ class FiringFigures:
         curves = [self.curves.rate_hz(unit.id, self.window_s) for unit in units]
         highest_hz = svg.limits(np.concatenate([[0.0], *(rates for _, rates in curves)]))[1]
         panel = self.clock.panel(8, RATES_HEIGHT, (0, highest_hz))
-        parts = [*panel.y_axis("Firing rate (Hz)"), *self._background(panel)]
+        parts = [*panel.y_axis("Firing rate (Hz)"), *self._sites(panel), *self._force(panel, LABELS_WIDTH)]
         for unit, (times_s, rates_hz) in zip(units, curves, strict=True):
             dashes = DASHES[(unit.id - 1) // len(PALETTE) % len(DASHES)]
             parts.append(panel.line(times_s, rates_hz, colour(unit), 1.4, stroke_dasharray=dashes))
@@ -79,13 +83,14 @@ class FiringFigures:
             parts.append(svg.text(float(panel.x(edges_s).mean()), panel.bottom - 8, f"site {number}", fill=DOUBTFUL))
         return parts
 
-    def _force(self, panel: svg.Panel) -> list[str]:
-        """Draw the force behind a panel, with its own axis."""
+    def _force(self, panel: svg.Panel, room: float = 0) -> list[str]:
+        """Draw the force behind a panel, with its own axis, which leaves some `room` beside the panel."""
         curves, label = self.curves.force()
         if not curves:
             return []
         panel = replace(panel, y_range=svg.limits(np.concatenate([[0.0], *(values for _, values in curves)])))
-        return [*(panel.line(x, y, FORCE, 2.5) for x, y in curves), *panel.y_axis(label, on_right=True)]
+        *ticks, _ = replace(panel, width=panel.width + room).y_axis(label, on_right=True)
+        return [*(panel.line(x, y, FORCE, 2.5) for x, y in curves), *ticks, panel.title(label, on_right=True)]
 
     def _figure(self, panel: svg.Panel, description: str, parts: list[str]) -> Markup:
         return svg.figure(WIDTH, panel.bottom + AXIS_HEIGHT, description, parts + panel.x_axis(self.clock.label))
@@ -97,21 +102,26 @@ def _rows(whole: svg.Panel, count: int) -> list[svg.Panel]:
     ]
 
 
-def _label(row: svg.Panel, unit: MotorUnit) -> str:
-    return svg.text(row.left - 8, row.top + row.height / 2, unit.id, "end", fill=colour(unit), class_="id")
+def _label(row: svg.Panel, unit: MotorUnit, verdict: str = "accepted") -> str:
+    return svg.text(row.left - 8, row.top + row.height / 2, unit.id, "end", fill=colour(unit), class_=f"id {verdict}")
 
 
 def _curve_labels(panel: svg.Panel, units: Sequence[MotorUnit], curves: Sequence[np.ndarray]) -> list[str]:
-    """Write each unit's id where its curve ends, moved down if another is there."""
+    """Write the units' ids in a column at the right, each with a thin line from the end of its curve."""
     ends = [
-        (panel.y(rates[known][-1]), panel.x(times_s[known][-1]) + 3, unit)
+        (float(panel.y(rates[known][-1])), float(panel.x(times_s[known][-1])), unit)
         for unit, (times_s, rates) in zip(units, curves, strict=True)
         if (known := np.isfinite(rates)).any()
     ]
-    taken: list[tuple[float, float]] = []
-    labels = []
-    for y, x, unit in sorted(ends, key=lambda end: float(end[0])):
-        below = max([float(y), *(other + LABEL_HEIGHT for at, other in taken if abs(at - x) < 16)])
-        taken.append((float(x), below))
-        labels.append(svg.text(float(x), min(below, panel.bottom), unit.id, "start", fill=colour(unit), class_="id"))
-    return labels
+    ends.sort(key=lambda end: end[0])
+    steps = LABEL_HEIGHT * np.arange(len(ends))
+    # With the room for the labels above it taken off, each label need only be as low as the one before.
+    wanted = np.array([y for y, _, _ in ends]) - steps
+    ordered = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2
+    heights = ordered.clip(panel.top, panel.bottom - steps.max(initial=0)) + steps
+    parts = []
+    for (y, x, unit), height in zip(ends, heights, strict=True):
+        lead = f"M{x:.1f} {y:.1f}H{panel.right:g}L{panel.right + LEAD:g} {height:.1f}"
+        parts.append(svg.tag("path", d=lead, stroke=colour(unit), stroke_width=0.4))
+        parts.append(svg.text(panel.right + LEAD + 2, float(height), unit.id, "start", fill=colour(unit), class_="id"))
+    return parts

@@ -18,6 +18,8 @@ SHOWN_CONTACTS, CONTACT_ROW, NAME_WIDTH = 6, 15, 46
 CARD_POINTS = 300
 SIGNAL_POINTS = 3000
 MAX_BANDS = 200
+LABEL_ROWS = 3
+DIGIT_WIDTH = 8.5
 SIGNAL, LEFT_OUT = "#b5bcc4", "#f7dfae"
 
 
@@ -135,7 +137,13 @@ def _discharge_labels(result: Decomposition, segment: int, above: svg.Panel) -> 
         if is_seen(unit.muap, int(result.views["channel"]))
         for x in above.x(unit.times_s[rows_between(unit, segment, *above.x_range)])
     ]
-    return [
-        svg.text(x, above.bottom + 12 + 13 * (number % 3), unit.id, fill=colour(unit), class_="id")
-        for number, (x, unit) in enumerate(sorted(marks, key=lambda mark: mark[0]))
-    ]
+    ends = [-np.inf] * LABEL_ROWS
+    labels = []
+    for x, unit in sorted(marks, key=lambda mark: mark[0]):
+        # A number takes the first row that has room, or else moves to the right in the row that has most.
+        half = DIGIT_WIDTH * (len(str(unit.id)) + 0.5) / 2
+        row = int(np.argmin(np.maximum(ends, x - half)))
+        middle = max(x, ends[row] + half)
+        ends[row] = middle + half
+        labels.append(svg.text(middle, above.bottom + 12 + 13 * row, unit.id, fill=colour(unit), class_="id"))
+    return labels

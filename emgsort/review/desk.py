@@ -1,6 +1,7 @@
 """What the page can ask for. Each public method of `Desk` takes and returns plain values."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,12 @@ import numpy as np
 
 from emgsort.analysis.trains import check_range
 from emgsort.appraisal.stretch import span_of
+from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing.alternatives import Alternative
 from emgsort.editing.editor import Editor
-from emgsort.editing.place import WHOLE, WORTH, Place, question
+from emgsort.editing.effects import middle_of, taking, touched
+from emgsort.editing.place import WORTH, Place, question
 from emgsort.errors import InputError, unknown
 from emgsort.report import title
 from emgsort.review import evidence, views
@@ -20,6 +23,7 @@ from emgsort.review import evidence, views
 WRITING = ("choose", "confirm", "edit")
 REQUESTS = (
     *("state", "figures", "locate", "traces", "raster", "evidence", "muap", "sound", "next_place", "alternatives"),
+    *("revision", "displaced", "neighbour"),
     *WRITING,
 )
 EDITS = (
@@ -28,9 +32,12 @@ EDITS = (
 )
 SOUNDS = ("signal", "residual", "units")
 SHOWN_HISTORY = 50
+STALE = "The result was edited elsewhere, so your edit was not made. The page has caught up: look, and try again."
 
 
 class Desk:
+    """A request that writes may give the `revision` that its page shows, and is refused if that is not the last."""
+
     def __init__(self, folder: Path, recording: Path | None) -> None:
         self.folder, self.editor = folder, Editor(folder, recording=recording)
         self._listed: tuple[Decomposition | None, list[Place]] = None, []
@@ -55,7 +62,10 @@ class Desk:
         self.editor = editor
 
     def state(self, channel: int, cutoff_hz: float) -> dict[str, Any]:
-        result, history = self.trains, self.editor.history
+        revision = self.revision()  # First, so that it is never newer than the rest.
+        result = self.trains
+        history = self.editor.history
+        log = self.editor._state.log
         self._check(channel, cutoff_hz)
         return {
             "title": title(result),
@@ -66,8 +76,26 @@ class Desk:
             "units": views.cards(result, channel, cutoff_hz),
             "history": history[-SHOWN_HISTORY:],
             "edits": len(history),
-            "undone": len(self.editor._state.log.undone),
+            "undone": len(log.undone),
+            "undoes": _whereabouts(log.done[-1][1]) if log.done else None,
+            "redoes": _whereabouts(log.undone[-1][1]) if log.undone else None,
+            "revision": revision,
+            "warnings": list(result.warnings),
         }
+
+    def revision(self) -> str:
+        return self.editor._state.revision()
+
+    def displaced(self, units: list[int], segment: int, time_s: float) -> dict[str, Any]:
+        """Tell what re-solving with these units would replace."""
+        rows = self.editor._displaced([unit.id for unit in self._units(units)], segment, time_s)
+        return {"removed": rows, "added": [], "words": taking(rows, units)}
+
+    def neighbour(self, unit: int, segment: int, time_s: float, by: int) -> float | None:
+        """Return the time of a unit's next discharge, or with a negative `by` of its last before a time."""
+        times_s = self.editor._unit(unit).times_s[self.editor._unit(unit).segments == segment]
+        beyond_s = times_s[by * (times_s - time_s) > 1e-6]
+        return float(beyond_s[0 if by > 0 else -1]) if beyond_s.size else None
 
     def figures(self) -> dict[str, Any]:
         result, queue = self.editor._state.appraised(), self._queue()
@@ -77,6 +105,7 @@ class Desk:
                 unit.id: {name: value for name, value in unit.quality.items() if np.isfinite(value)}
                 for unit in result.units
             },
+            "last_residual": self.editor.last_residual,
             "places": len(queue),
             "worthwhile": sum(place.gain >= WORTH for place in queue),
         }
@@ -116,25 +145,34 @@ class Desk:
             return None
         fields = ("summary", "residual", "rhythm", "intervals", "odds")
         offered = [
-            {name: getattr(one, name) for name in fields}
-            | ({} if asked.kind in WHOLE else {"added": one.change.added, "removed": one.change.removed})
+            {name: getattr(one, name) for name in fields} | {"added": one.change.added, "removed": one.change.removed}
             for one in self._alternatives(asked)
         ]
         return {"offered": offered, "worthwhile": asked.gain >= WORTH}
 
-    def choose(self, place: dict[str, Any], summary: str) -> None:
-        offered = {one.summary: one for one in self._alternatives(Place(**place))}
-        if summary not in offered:
-            raise InputError("The result has changed since that alternative was offered. Choose again.")
-        self.editor.choose(offered[summary])
+    def choose(self, place: dict[str, Any], summary: str, revision: str | None = None) -> None:
+        with self._at(revision):
+            offered = {one.summary: one for one in self._alternatives(Place(**place))}
+            if summary not in offered:
+                raise InputError("The result has changed since that alternative was offered. Choose again.")
+            self.editor.choose(offered[summary])
 
-    def confirm(self, place: dict[str, Any]) -> None:
-        self.editor.confirm(Place(**place))
+    def confirm(self, place: dict[str, Any], revision: str | None = None) -> None:
+        with self._at(revision):
+            self.editor.confirm(Place(**place))
 
-    def edit(self, name: str, arguments: dict[str, Any]) -> int | None:
+    def edit(self, name: str, arguments: dict[str, Any], revision: str | None = None) -> int | None:
         if name not in EDITS:
             raise InputError(unknown("edit", name, EDITS))
-        return getattr(self.editor, name)(**arguments)
+        with self._at(revision):
+            return getattr(self.editor, name)(**arguments)
+
+    @contextmanager
+    def _at(self, revision: str | None) -> Iterator[None]:
+        with self.editor._state.alone():
+            if revision not in (None, self.revision()):
+                raise InputError(STALE)
+            yield
 
     def _queue(self) -> list[Place]:
         if self._listed[0] is not self.trains:
@@ -160,3 +198,8 @@ class Desk:
         check_range("start_s", wanted.start_s, span.start_s - reach_s, span.stop_s + reach_s)
         check_range("stop_s", wanted.stop_s, wanted.start_s, wanted.start_s + reach_s)
         return wanted
+
+
+def _whereabouts(change: Change) -> dict[str, Any]:
+    asked = [row[1] for row in change.settled]
+    return {"units": touched(change) or asked, "at": middle_of(change)}

@@ -1,7 +1,7 @@
 // The controls. The result lives on the server; a user's names reach the page only as text nodes.
 "use strict";
 
-const SIGNAL_S = 0.4, CLOSE_UP_S = 0.03, RASTER_S = 12, EVIDENCE_S = 30, SOUND_S = 5;
+const SIGNAL_S = 0.4, CLOSE_UP_S = 0.03, RASTER_S = 12, EVIDENCE_S = 30, SOUND_S = 5, SHOWN_UNITS = 4;
 const $ = (id) => document.getElementById(id);
 const seconds = (time_s) => `${time_s.toFixed(4)} s`;
 const plots = { signal: new Traces(-2), closeup: new Traces(-4), raster: new Raster() };
@@ -9,7 +9,8 @@ const charts = { intervals: new Course("intervals_ms", 1, true), sizes: new Cour
   shapes: new Shapes(), correlogram: new Correlogram() };
 const speaker = new Speaker();
 const ui = { state: null, span: null, cursor: 0, selected: null, lassoed: [], chosen: [], seen: [], at: -1, alternatives: null,
-  worthwhile: true, figures: null, evidence: null, muap: null, outdated: false };
+  worthwhile: true, figures: null, evidence: null, muap: null, outdated: false, displaced: null, previewed: null, done: null,
+  catchUps: 0, drawn: { catchUps: 0 } };
 const place = () => ui.seen[ui.at];
 const isWhole = () => ["pair", "mixed", "doubtful", "train", "link"].includes(place()?.kind);
 const card = (id) => ui.state.units.find((unit) => unit.id === id);
@@ -21,8 +22,8 @@ function element(name, properties, ...children) {
   return made;
 }
 
-function say(text, isError = false) {
-  Object.assign($("message"), { textContent: text, className: isError ? "error" : "" });
+function say(text, tone = "") {
+  Object.assign($("message"), { textContent: text, className: tone });
 }
 
 async function ask(name, body) {
@@ -38,8 +39,18 @@ let tasks = Promise.resolve(), waiting = 0;
 function run(task) {
   waiting += 1;
   document.body.classList.add("busy");
-  tasks = tasks.then(task).then(settle).catch((error) => say(error.message, true))
+  tasks = tasks.then(task).catch(refused).then(settle).catch((error) => say(error.message, "error"))
     .finally(() => document.body.classList.toggle("busy", --waiting > 0));
+}
+
+async function refused(error) {
+  if (ui.span) await catchUp();
+  say(error.message, "error");
+}
+
+// Another tab or a script may have edited the result.
+async function catchUp() {
+  if ((await ask("revision", {})) !== ui.state.revision) await refresh();
 }
 
 // What was asked for shows first. The figures, the evidence and the alternatives take longer, and follow.
@@ -49,8 +60,11 @@ async function settle() {
     if (String(plot.chosen) !== String(ui.chosen)) plot.invalidate();
     plot.chosen = ui.chosen;
   }
+  ui.displaced = ui.chosen.length ? await ask("displaced", { units: ui.chosen, ...here() }) : null;
+  if (rasterUnits().some((id) => !plots.raster.trains.some((train) => train.unit === id))) plots.raster.invalidate();
   await Promise.all(Object.values(plots).map((plot) => plot.load()));
   ui.selected = plots.closeup.find(ui.selected) ?? plots.signal.find(ui.selected);
+  if (!ui.chosen.slice(0, SHOWN_UNITS).includes(ui.lassoed[0]?.unit)) ui.lassoed = [];
   await loadMuap();
   show();
   if (ui.outdated) {
@@ -60,14 +74,20 @@ async function settle() {
   const due = ui.outdated;
   if ((await loadEvidence()) || due) {
     await loadAlternatives();
+    await plots.raster.load();
     show();
   }
 }
 
 const display = () => ({ channel: Number($("channel").value), cutoff_hz: Number($("cutoff").value) });
 
-async function refresh() {
+async function refresh(afterOwnEdit = false) {
+  const old = ui.state;
   ui.state = await ask("state", display());
+  if (old && !afterOwnEdit && old.revision !== ui.state.revision) {
+    Object.assign(ui, { catchUps: ui.catchUps + 1, lassoed: [], alternatives: null });
+    say("The result was edited elsewhere. This page has caught up.", "warning");
+  }
   Object.assign(ui, { chosen: ui.chosen.filter(card), outdated: true, evidence: null });
   Object.values(plots).forEach((plot) => plot.invalidate());
 }
@@ -75,11 +95,19 @@ async function refresh() {
 async function loadFigures() {
   ui.figures = await ask("figures", {});
   document.body.classList.remove("pending");
+  warnIfWorse();
 }
 
 async function loadAlternatives() {
   const answer = place() ? await ask("alternatives", { place: place() }) : null;
   Object.assign(ui, { alternatives: answer?.offered ?? null, worthwhile: answer?.worthwhile, outdated: false });
+  plots.raster.invalidate();
+}
+
+// The raster always has a row for the units that an edit on offer would touch.
+function rasterUnits() {
+  const rows = [...(ui.alternatives ?? []), ui.displaced].flatMap((one) => (one ? [...one.removed, ...one.added] : []));
+  return [...new Set([...ui.chosen, ...rows.map(([unit]) => unit)])];
 }
 
 // Fetch it for the stretch around the cursor, unless that of these units is there. Tell whether it was fetched.
@@ -88,6 +116,7 @@ async function loadEvidence() {
   if (old?.segment === segment && old.start_s <= ui.cursor && ui.cursor <= old.stop_s && ui.evidence.units === String(ui.chosen)) return false;
   const first = Math.max(start_s, Math.min(ui.cursor - EVIDENCE_S / 2, stop_s - EVIDENCE_S));
   const view = { segment, start_s: first, stop_s: Math.min(first + EVIDENCE_S, stop_s) };
+  if (ui.lassoed.some(({ time_s }) => time_s < view.start_s || time_s > view.stop_s)) ui.lassoed = [];
   ui.evidence = { ...(await ask("evidence", { view, units: ui.chosen, ...display() })), view, units: String(ui.chosen) };
   showEvidence();
   return true;
@@ -128,12 +157,20 @@ async function tapped(name, time_s, discharge) {
   if (name === "closeup") ui.cursor = discharge?.time_s ?? time_s;
   else goTo(discharge?.time_s ?? time_s);
   ui.lassoed = [];
-  await turnTo(discharge?.unit);
+  if (name === "raster" || !card(discharge?.unit)?.seen) await turnTo(discharge?.unit);
 }
 
-// Show a channel on which a unit can be seen.
+// Select the first chosen unit's next discharge after the cursor, or its last before.
+async function selectNext(by) {
+  if (!ui.chosen.length) return say("Choose a unit among the cards first.", "error");
+  const [unit] = ui.chosen, time_s = await ask("neighbour", { unit, by, ...here() });
+  if (time_s === null) return say(`Unit ${unit} has no ${by > 0 ? "later" : "earlier"} discharge here.`);
+  await tapped("keys", time_s, { unit, time_s });
+}
+
+// Show a unit's own contact.
 async function turnTo(id) {
-  if (!card(id) || card(id).seen) return;
+  if (!card(id) || card(id).channel === display().channel) return;
   $("channel").value = card(id).channel;
   await refresh();
 }
@@ -153,7 +190,7 @@ async function step(by) {
     ui.seen.push(next);
   }
   ui.at += by;
-  say(`Place ${ui.at + 1}. Press an alternative's number to make it, or Enter if the place is right. Each edit is saved at once.`);
+  say(`Place ${ui.at + 1}. Press an alternative's number to make it, or Enter to change nothing. Each edit is saved at once.`);
   const { kind, unit, other, segment, time_s, start_s, stop_s } = place();
   enter(segment);
   plots.signal.centre(time_s, Math.max(plots.signal.width, isWhole() ? 0 : 1.5 * (stop_s - start_s)));
@@ -164,7 +201,8 @@ async function step(by) {
   await refresh();
   await loadFigures();
   await loadAlternatives();
-  $("place").scrollIntoView({ block: "nearest" });
+  $("question").scrollTop = 0;
+  ui.previewed = null;
   const shown = kind === "short" ? [start_s, stop_s] : [time_s, ...offers().slice(0, 2).map((one) => one.time_s)];
   const first = Math.min(...shown), last = Math.max(...shown);
   plots.closeup.centre((first + last) / 2, last - first + CLOSE_UP_S * ui.state.time_scale);
@@ -180,118 +218,6 @@ function offers() {
   });
 }
 
-// Editing.
-
-async function change(request, body, done = () => `Done: ${ui.state.history.at(-1)}. Z undoes it.`) {
-  say("Working…");
-  const made = await ask(request, body);
-  document.body.classList.add("pending");
-  Object.assign(ui, { lassoed: [], alternatives: null, chosen: made ? [made] : ui.chosen });
-  await refresh();
-  say(done());
-}
-
-const edit = (name, given, done) => change("edit", { name, arguments: given }, done);
-const here = () => ({ time_s: ui.cursor, segment: ui.span.segment });
-const selected = () => ({ unit: ui.selected.unit, time_s: ui.selected.time_s, segment: ui.span.segment });
-const several = () => ({ unit: picked()[0].unit, time_s: picked().map((one) => one.time_s), segment: ui.span.segment });
-const snap = () => ({ snap: $("snap").checked });
-const chosen = () => ({ unit: ui.chosen[0] });
-const needsOne = () => ui.chosen.length !== 1 && "Choose one unit among the cards first.";
-const needsDischarge = () => !ui.selected && "Select a discharge first: click its number.";
-const needsSome = () => !picked().length && "Select discharges first: click a number or a point, or drag a lasso.";
-const receiver = () => ui.chosen.filter((id) => id !== picked()[0]?.unit);
-const unitName = () => (ui.chosen.length === 1 ? `unit ${ui.chosen[0]}` : "the chosen unit");
-const dischargeName = () => (picked().length ? `${counted(picked().length, "discharge")} of unit ${picked()[0].unit}` : "the selected discharges");
-
-async function choose(index) {
-  const alternative = ui.alternatives?.[index];
-  if (alternative) await change("choose", { place: place(), summary: alternative.summary });
-}
-
-async function confirmAndGoOn() {
-  if (ui.alternatives) await change("confirm", { place: place() });
-  await step(1);
-}
-
-// `lacks` tells what must be done first, if anything.
-const ACTIONS = [
-  { id: "confirm", box: "queue", key: "Enter", act: confirmAndGoOn,
-    label: () => (ui.alternatives ? "Right as it is; next place" : place() ? "Next place" : "First place") },
-  { id: "next", box: "moves", key: "N", label: () => "Skip", act: () => step(1) },
-  { id: "back", box: "moves", key: "B", label: () => "Back", lacks: () => ui.at < 1 && "This is the first place.",
-    act: () => step(-1) },
-  { id: "add", box: "discharges", key: "A", label: () => `Add ${unitName()} at the cursor`, lacks: needsOne,
-    act: () => edit("add", { ...chosen(), ...here(), ...snap() }) },
-  { id: "remove", box: "discharges", key: "X", label: () => `Remove ${dischargeName()}`, lacks: needsSome,
-    act: () => edit("remove", several()) },
-  { id: "move", box: "discharges", key: "M", label: () => "Move it to the cursor", lacks: needsDischarge,
-    act: () => edit("move", { ...selected(), to_s: ui.cursor, ...snap() }) },
-  { id: "reassign", box: "discharges", key: "G",
-    lacks: () => needsSome() || (receiver().length !== 1 && "Choose the one unit that is to get them among the cards."),
-    label: () => `Give to ${receiver().length === 1 ? `unit ${receiver()[0]}` : "another chosen unit"}`,
-    act: () => edit("reassign", { ...several(), to_unit: receiver()[0] }) },
-  { id: "detach", box: "discharges", key: "D", label: () => "Split off as a new unit", lacks: needsSome,
-    act: ({ time_s, ...rest } = several()) => edit("split", { ...rest, times_s: time_s }) },
-  { id: "resolve", box: "discharges", key: "S",
-    label: () => `Re-solve at the cursor with ${ui.chosen.length > 1 ? `units ${ui.chosen.join(", ")}` : unitName()}`,
-    lacks: () => !ui.chosen.length && "Choose the superposed units first: Shift-click their cards.",
-    act: () => edit("resolve", { ...here(), units: ui.chosen }) },
-  { id: "make", box: "discharges", key: "U", label: () => "Make a unit of the residual at the cursor",
-    act: () => edit("make_unit", here(), () =>
-      `Made unit ${ui.chosen[0]}. Re-run the resolver to find its other discharges, then re-average and accept it.`) },
-  { id: "accept", box: "whole", label: () => "Accept", lacks: needsOne, act: () => edit("accept", chosen()) },
-  { id: "reject", box: "whole", label: () => "Reject", lacks: needsOne, act: () => edit("reject", chosen()) },
-  { id: "split", box: "whole", label: () => "Split by shape", lacks: needsOne, act: () => edit("split", chosen()) },
-  { id: "cut", box: "whole", label: () => "Split at the cursor", lacks: needsOne,
-    act: () => edit("split", { ...chosen(), from_s: ui.cursor, segment: ui.span.segment }) },
-  { id: "merge", box: "whole", label: () => (ui.chosen.length === 2 ? `Merge ${ui.chosen[1]} into ${ui.chosen[0]}` : "Merge two"),
-    lacks: () => ui.chosen.length !== 2 && "Choose two units first: Shift-click their cards.",
-    act: () => edit("merge", { ...chosen(), other: ui.chosen[1] }) },
-  { id: "reaverage", box: "whole", label: () => "Re-average", lacks: needsOne, act: () => edit("reaverage", chosen()) },
-  { id: "markers", box: "whole", key: "K", label: () => "MUAP markers", lacks: needsOne,
-    act: () => $("muap").setAttribute("open", "") },  // `show` would take the focus, and with it the keys.
-  { id: "unmark", box: "marking", label: () => "Automatic markers", lacks: () => !ui.muap?.markers_corrected && "They are automatic.",
-    act: () => edit("mark_muap", { ...chosen(), markers_ms: null }) },
-  { id: "leave-out", box: "marking", label: () => (ui.muap?.left_out ? "Take it back" : "Leave this MUAP out"),
-    act: () => edit("leave_out_muap", { ...chosen(), left_out: !ui.muap.left_out }) },
-  { id: "close", box: "marking", label: () => "Close", act: () => $("muap").close() },
-  { id: "rerun", box: "resolver", label: () => "Re-run the resolver over the raster's view",
-    act: () => edit("rerun", { start_s: plots.raster.range.start, stop_s: plots.raster.range.end, segment: ui.span.segment }) },
-  { id: "hear-signal", box: "sound", key: "L", label: () => "Signal", act: () => listen("signal") },
-  { id: "hear-residual", box: "sound", key: "R", label: () => "Residual", act: () => listen("residual") },
-  { id: "hear-units", box: "sound", key: "C", label: () => "Chosen", lacks: () => !ui.chosen.length && "Choose the units to hear first.",
-    act: () => listen("units") },
-  { id: "undo", box: "steps", key: "Z", label: () => "Undo", lacks: () => !ui.state.edits && "There is nothing to undo.",
-    act: (last = ui.state.history.at(-1)) => edit("undo", {}, () => `Undone: ${last}.`) },
-  { id: "redo", box: "steps", key: "Y", label: () => "Redo", lacks: () => !ui.state.undone && "There is nothing to redo.",
-    act: () => edit("redo", {}) },
-];
-
-function perform(action) {
-  run(() => {
-    const lack = action.lacks?.();
-    return lack ? say(lack, true) : action.act();
-  });
-}
-
-function pressed(event) {
-  if (!ui.span || event.altKey || event.target.matches("select, input[type=number], input[type=range]")) return;
-  const key = event.key.toUpperCase(), arrow = { ARROWLEFT: -1, ARROWRIGHT: 1 }[key];
-  // Ctrl-Z and Ctrl-Y work too; the browser keeps its other shortcuts, and Enter for what Tab has reached.
-  if ((event.ctrlKey || event.metaKey) && !["Z", "Y"].includes(key)) return;
-  if (key === "ENTER" && event.target.matches("a, button")) return;
-  const action = ACTIONS.find((one) => one.key?.toUpperCase() === (key === "Z" && event.shiftKey ? "Y" : key));
-  if (arrow) plots.signal.centre(plots.signal.range.start + plots.signal.width * (0.5 + arrow / 4));
-  else if (key === "ESCAPE") {
-    speaker.stop();
-    $("muap").close();
-  } else if (action && !event.repeat) perform(action);
-  else if (/^[1-4]$/.test(key)) run(() => choose(key - 1));
-  else return;
-  event.preventDefault();
-}
-
 // Starting.
 
 async function embed() {
@@ -299,14 +225,15 @@ async function embed() {
   for (const [name, plot] of Object.entries(plots)) {
     const request = (view) =>
       name === "raster"
-        ? ask("raster", { view, units: ui.chosen, most: $("all").checked ? ui.state.units.length : plot.room })
+        ? ask("raster", { view, units: rasterUnits(), most: $("all").checked ? ui.state.units.length : plot.room })
         : ask("traces", { view, ...display(), close: name === "closeup" });
-    await plot.embed(items[name], request, (...tap) => run(() => tapped(name, ...tap)), (error) => say(error.message, true));
+    await plot.embed(items[name], request, (...tap) => run(() => tapped(name, ...tap)), (error) => say(error.message, "error"));
   }
   for (const [name, chart] of Object.entries(charts)) {
     await chart.embed(items[name], (one) => run(() => tapped(name, one.time_s, one)), (some) => run(() => lassoed(some)));
   }
   const { signal, closeup, raster } = plots;
+  for (const plot of [signal, closeup]) plot.range.change.connect(() => ui.span && showActions());
   closeup.range.change.connect(() => signal.mark(closeup.range.start, closeup.range.end));
   signal.range.change.connect(() => {
     if (!raster.span) return;
@@ -322,7 +249,7 @@ async function start() {
   $("problem").textContent = problem;
   $("locate").hidden = !problem;
   for (const part of document.querySelectorAll("nav, main, aside, header > :not(h1)")) part.hidden = Boolean(problem);
-  if (problem) return say("The editor needs the recording that was decomposed.", true);
+  if (problem) return say("The editor needs the recording that was decomposed.", "error");
   $("channel").replaceChildren(...channels.map((name, index) => new Option(name, index)));
   $("segment").replaceChildren(...spans.map((span) => new Option(span.segment)));
   $("segment").parentElement.hidden = spans.length < 2;
@@ -335,7 +262,8 @@ async function start() {
 
 for (const action of ACTIONS) {
   const key = action.key ? [element("kbd", {}, action.key)] : [];
-  $(action.box).append(element("button", { id: action.id, onclick: () => perform(action) }, ...key, element("span", {})));
+  const onclick = (event) => (event.detail < 2 || action.repeats) && perform(action);
+  $(action.box).append(element("button", { id: action.id, onclick, ...previewing(action.touches) }, ...key, element("span", {})));
 }
 const CONTROLS = {
   channel: refresh,
@@ -344,8 +272,6 @@ const CONTROLS = {
   segment: (value) => enter(value),
   time: (value) => goTo(value),
   slider: (value) => goTo(value),
-  onset: (value) => moveMarker(0, value),
-  end: (value) => moveMarker(1, value),
   gain: () => {},
 };
 for (const [id, act] of Object.entries(CONTROLS)) {
@@ -355,7 +281,9 @@ for (const [id, act] of Object.entries(CONTROLS)) {
     run(() => value !== "" && act(Number(value)));
   };
 }
+MARKERS.forEach((id, which) => Object.assign($(id), { oninput: () => typing.add(id), onchange: () => typedMarker(which) }));
 $("muap-plot").onclick = clickedMuap;
+window.onfocus = () => ui.span && run(catchUp);
 $("locate").onsubmit = (event) => {
   event.preventDefault();
   run(() => ask("locate", { path: $("path").value }).then(start));

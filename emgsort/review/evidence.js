@@ -49,11 +49,11 @@ class Course extends Chart {
   }
 
   draw({ trains, force, view }) {
-    this.points = trains.flatMap(({ unit, times_s, colour, [this.field]: values }) =>
-      values.map((y, i) => ({ x: times_s[i + this.skipped], y, colour, discharge: { unit, time_s: times_s[i + this.skipped] } })));
+    this.points = trains.flatMap(({ unit, times_s, colour, marker, [this.field]: values }) =>
+      values.map((y, i) => ({ x: times_s[i + this.skipped], y, colour, marker, discharge: { unit, time_s: times_s[i + this.skipped] } })));
     const heights = this.points.map((point) => point.y), top = heights.length ? 1.1 * largest(heights) : 1;
     this.frame(view.start_s, view.stop_s, -largest([0, ...heights.map((y) => -1.1 * y)]), top);
-    this.part("points").data = columns(this.points, "x", "y", "colour");
+    this.part("points").data = columns(this.points, "x", "y", "colour", "marker");
     const shown = this.withForce && force;
     this.part("force").data = { x: shown ? force.x : [], y: shown ? force.y.map((y) => 0.95 * top * (y ?? NaN)) : [] };
   }
@@ -83,13 +83,13 @@ class Stack extends Chart {
 
 class Shapes extends Chart {
   draw({ trains, contacts }) {
-    const lines = trains.flatMap(({ shape, colour }) =>
-      shape.map((y, column) => ({ x: y.map((_, i) => column + 0.95 * (i / y.length - 0.5)), y, colour })));
+    const lines = trains.flatMap(({ shape, colour, dash }) =>
+      shape.map((y, column) => ({ x: y.map((_, i) => column + 0.95 * (i / y.length - 0.5)), y, colour, dash })));
     const heights = lines.flatMap((line) => line.y), [axis] = this.model.below;
     this.frame(-0.5, Math.max(contacts.length, 1) - 0.5, -1.05 * largest(heights.map((y) => -y)), 1.05 * largest(heights));
-    this.part("lines").data = columns(lines, "x", "y", "colour");
+    this.part("lines").data = columns(lines, "x", "y", "colour", "dash");
     axis.ticker.ticks = contacts.map((_, column) => column);
-    axis.major_label_overrides = new Map(contacts.map((name) => name.replaceAll("$$", "").slice(0, 12)).entries());
+    axis.major_label_overrides = new Map(contacts.map((name) => name.replaceAll("$$", "").replace(/^.{2,}(.{15})$/, "…$1")).entries());
   }
 }
 

@@ -15,12 +15,14 @@ from emgsort.editing.units import CORE_S, time_scale
 from emgsort.model.muap import centre_of, centred, spread_rows
 from emgsort.numerics.firing import lags
 from emgsort.numerics.waveforms import align, cut
-from emgsort.report.layout import PALETTE
+from emgsort.report.layout import colour
 from emgsort.report.svg import readable, thinned
 from emgsort.review.views import curve, high_passed, signal_and_residual
 
 MAX_S = 30.0  # Of the recording, at once.
-MAX_UNITS = 4
+# The marker, its sign in the legend, and the line. They tell apart chosen units that share a colour.
+STYLES = (("circle", "●", "solid"), ("x", "✕", "dashed"), ("triangle", "▲", "dotted"), ("square", "■", "dotdash"))
+MAX_UNITS = len(STYLES)
 MAX_STACKED = 120
 WAVE_POINTS = 120
 FORCE_POINTS = 400
@@ -33,16 +35,15 @@ MIN_SOUND_HZ = 8000  # No browser need play a lower rate.
 def evidence(
     result: Decomposition, units: Sequence[MotorUnit], view: Span, channel: int, cutoff_hz: float
 ) -> dict[str, Any]:
-    """Return each unit's discharges in a view, their shapes, their correlogram and the force.
-
-    The units get colours by their order, since two of them may share their own.
-    """
+    """Return each unit's discharges in a view, their shapes, their correlogram and the force."""
     units = units[:MAX_UNITS]
     times_s, _, residual = signal_and_residual(result, view, channel, cutoff_hz)
     trains = [_train(result, unit, view, channel, cutoff_hz, times_s[0], residual) for unit in units]
     contacts, shapes = _shapes(result, units, channel, cutoff_hz) if units else ([], [])
-    for train, shape, colour in zip(trains, shapes, PALETTE, strict=False):
-        train.update(shape=shape, colour=colour)
+    colours = [colour(unit) for unit in units]
+    for i, (train, shape) in enumerate(zip(trains, shapes, strict=True)):
+        marker, symbol, dash = STYLES[colours[:i].count(colours[i])]
+        train.update(shape=shape, colour=colours[i], marker=marker, symbol=symbol, dash=dash)
     return {
         "trains": trains,
         "contacts": contacts,

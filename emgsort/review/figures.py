@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from bokeh.core.properties import field
 from bokeh.core.types import ID
 from bokeh.embed import json_item
 from bokeh.models import ColumnDataSource, LassoSelectTool, Range1d, WheelZoomTool
@@ -70,6 +71,8 @@ def _raster() -> Any:
     trains = _source("trains", "x", "y", "colour", "alpha", "width")
     plot.multi_line("x", "y", color="colour", alpha="alpha", line_width="width", source=trains)
     plot.scatter("x", "y", size=7, fill_color=None, line_color=INK, source=_source("expected", "x", "y"))
+    touched = _source("touched", "x", "y", "marker", "colour")
+    plot.scatter("x", "y", size=9, marker="marker", color="colour", line_width=2, source=touched)
     return plot
 
 
@@ -87,8 +90,9 @@ def _chart(*, lasso: bool) -> Any:
 
 def _course() -> Any:
     plot = _chart(lasso=True)
+    points = _source("points", "x", "y", "colour", "marker")
     plot.line("x", "y", color=RESIDUAL, line_alpha=0.6, line_width=2, source=_source("force", "x", "y"))
-    plot.scatter("x", "y", size=4, color="colour", source=_source("points", "x", "y", "colour"))
+    plot.scatter("x", "y", size=5, marker="marker", color="colour", source=points)
     plot.scatter("x", "y", size=9, fill_color=None, line_color=INK, source=_source("picked", "x", "y"))
     return plot
 
@@ -104,7 +108,8 @@ def _stack() -> Any:
 def _shapes() -> Any:
     plot = _chart(lasso=False)
     plot.xaxis.ticker = [0]
-    plot.multi_line("x", "y", color="colour", line_width=1.5, source=_source("lines", "x", "y", "colour"))
+    lines = _source("lines", "x", "y", "colour", "dash")
+    plot.multi_line("x", "y", color="colour", line_width=1.5, line_dash=field("dash"), source=lines)
     return plot
 
 

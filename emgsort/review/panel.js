@@ -5,6 +5,34 @@ const GOOD = 0.9, CLEAR_ODDS = 1;
 const percent = (share) => `${(100 * share).toFixed(0)} %`;
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
+const moreResidual = (ratio) => (ratio > 3 ? `${ratio.toFixed(0)} times the residual` : `${percent(ratio - 1)} more residual`);
+
+// The answer that changes nothing, in the words of what it means here.
+function unchanged({ kind, unit, other }) {
+  return {
+    pair: `Keep ${unit} and ${other} apart`,
+    mixed: `Keep ${unit} as one unit`,
+    doubtful: `Leave unit ${unit} out`,
+    train: "Keep the train as it is",
+    link: `Keep ${unit} as one unit`,
+    discharge: "Keep the discharge",
+    gap: "Leave the gap",
+    short: "Keep both discharges",
+    unassigned: "Leave it unassigned",
+  }[kind];
+}
+
+// The raster marks what the button under the pointer or the focus would touch, and else the first alternative.
+const showPreview = () => ui.span && plots.raster.preview(ui.previewed?.() ?? ui.alternatives?.[0] ?? {});
+
+function previewing(touches) {
+  const turn = (to) => () => {
+    ui.previewed = to;
+    showPreview();
+  };
+  return touches ? { onmouseenter: turn(touches), onfocus: turn(touches), onmouseleave: turn(null), onblur: turn(null) } : {};
+}
+
 function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
   const length = `${(1000 * (stop_s - start_s)).toFixed(0)} ms`;
   const asked = {
@@ -26,29 +54,32 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
 
 function alternativeButton({ summary, residual, rhythm, intervals }, index) {
   const change = Math.abs(residual - 1);
-  const worse = residual > 3 ? `${residual.toFixed(0)} times the residual` : `${percent(change)} more residual`;
-  const fit = change < 0.02 ? "alike" : residual < 1 ? `better, ${percent(change)} less residual` : `worse, ${worse}`;
+  const fit = change < 0.02 ? "alike" : residual < 1 ? `better, ${percent(change)} less residual` : `worse, ${moreResidual(residual)}`;
   const beat = Math.abs(rhythm) < CLEAR_ODDS ? "alike" : rhythm > 0 ? "steadier" : "less steady";
   const notes = [`Shape: ${fit}`, `Rhythm: ${beat}${intervals && `; ${intervals}`}`].map((note) => element("small", {}, note));
-  return element("button", { onclick: () => run(() => choose(index)) }, element("kbd", {}, index + 1), element("span", {}, summary, ...notes));
+  const handlers = { onclick: (event) => event.detail < 2 && choose(index), ...previewing(() => ui.alternatives?.[index]) };
+  return element("button", handlers, element("kbd", {}, index + 1), element("span", {}, summary, ...notes));
 }
 
-function templateButton({ id, colour, count, size, reason, card: { x, y } }) {
+function templateButton({ id, colour, count, size, contact, verdict, reason, card: { x, y } }) {
   const points = x.map((time, i) => `${(100 * (time - x[0])) / (x.at(-1) - x[0])},${21 - 20 * y[i]}`).join(" ");
   const svg = shape("svg", { viewBox: "0 0 100 42", preserveAspectRatio: "none" }, shape("polyline", { points, stroke: colour }));
   const onclick = (event) => run(() => {
     const others = ui.chosen.filter((other) => other !== id), several = event.shiftKey || event.ctrlKey || event.metaKey;
+    const [first] = ui.chosen;
     ui.chosen = !several ? [id] : ui.chosen.includes(id) ? others : [...others, id];
-    return turnTo(ui.chosen[0]);
+    return (!several || ui.chosen[0] !== first) && turnTo(ui.chosen[0]);
   });
   const name = element("b", { style: `color: ${colour}` }, id);
   const accuracy = ui.figures?.quality[id]?.estimated_accuracy;
   const estimate = element("i", { className: accuracy < GOOD ? "low" : "" }, accuracy === undefined ? "" : percent(accuracy));
-  return element("button", { id: `unit-${id}`, title: `${count} discharges, ${size}; ${reason}`, onclick, ariaPressed: ui.chosen.includes(id) }, estimate, name, svg, `×${count}`, element("br", {}), size);
+  const title = `${counted(count, "discharge")}, ${size}; ${verdict}: ${reason}`;
+  const lines = [element("em", {}, verdict === "accepted" ? "" : verdict), `×${count}`, element("span", {}, size), element("span", {}, contact)];
+  return element("button", { id: `unit-${id}`, className: verdict, title, onclick, ariaPressed: ui.chosen.includes(id) }, estimate, name, svg, ...lines);
 }
 
-function verdict(id) {
-  const { accepted, reason, count } = card(id), { estimated_accuracy, size_sd, misfit, irregularity } = ui.figures?.quality[id] ?? {};
+function unitInWords(id) {
+  const { verdict, reason, count } = card(id), { estimated_accuracy, size_sd, misfit, irregularity } = ui.figures?.quality[id] ?? {};
   const figures = [
     counted(count, "discharge"),
     estimated_accuracy !== undefined && `estimated accuracy ${percent(estimated_accuracy)}`,
@@ -56,13 +87,13 @@ function verdict(id) {
     misfit !== undefined && `misfit ${percent(misfit)}`,
     irregularity !== undefined && `irregularity ${irregularity.toFixed(2)}`,
   ];
-  return element("p", {}, element("b", {}, `Unit ${id}`), ` is ${accepted ? "accepted" : "doubtful"}: ${reason}. ${figures.filter(Boolean).join(", ")}.`);
+  return element("p", {}, element("b", {}, `Unit ${id}`), ` is ${verdict}: ${reason}. ${figures.filter(Boolean).join(", ")}.`);
 }
 
 function showEvidence() {
   const { trains, force, size_unit } = ui.evidence;
   Object.values(charts).forEach((chart) => chart.draw(ui.evidence));
-  $("legend").replaceChildren(...trains.map(({ unit, colour }) => element("b", { style: `color: ${colour}` }, `${unit} `)));
+  $("legend").replaceChildren(...trains.map(({ unit, colour, symbol }) => element("b", { style: `color: ${colour}` }, `${symbol} ${unit} `)));
   $("interval-note").textContent = trains.length
     ? `in ms${force ? ", and force (grey)" : ""}. Click a point, or lasso several.`
     : "Choose a unit to see its evidence.";
@@ -75,6 +106,8 @@ function showQueue() {
   if (ui.figures) $("places").textContent = worthwhile ? `${worthwhile} worth a look, of ${places}` : `${places} left, none worth the time`;
   $("place").textContent = place() ? describe(place()) : "";
   $("alternatives").replaceChildren(...(ui.alternatives ?? []).map(alternativeButton));
+  ui.drawn = { place: place(), alternatives: ui.alternatives, revision: ui.state.revision, catchUps: ui.catchUps };
+  showPreview();
   plots.closeup.offer(ui.chosen.length === 1 && !isWhole() ? card(ui.chosen[0]).peak : 0, offers());
   const { spacing, gain } = plots.closeup;
   $("scale").textContent = `${spacing} a row${gain > 1 ? `, residual ×${gain}` : ""}.${offers().length ? " [1]: an alternative." : ""}`;
@@ -92,10 +125,16 @@ function show() {
   $("units").replaceChildren(...units.map(templateButton));
   if (focused.startsWith("unit-")) $(focused)?.focus();
   $("explained").textContent = ui.figures ? `The units explain ${(100 * ui.figures.explained).toFixed(1)} % of the energy.` : "";
-  $("rows").textContent = plots.raster.trains.length < units.length ? `${plots.raster.trains.length} of ${units.length}${ui.chosen.length ? ", the most alike" : ""}.` : "";
-  $("chosen").replaceChildren(...(ui.chosen.length ? ui.chosen.map(verdict) : ["None. Click a card on the left."]));
+  $("rows").textContent = plots.raster.trains.length < units.length ? `${plots.raster.trains.length} of ${units.length}.` : "";
+  $("chosen").replaceChildren(...(ui.chosen.length ? ui.chosen.map(unitInWords) : ["No unit is chosen. Click a card."]));
   $("history").replaceChildren(...history.map((line) => element("li", {}, line)).reverse());
   $("history").start = edits;
+  $("which").textContent = ui.chosen.join(", ");
+  $("warnings").replaceChildren(...ui.state.warnings.map((warning) => element("p", {}, warning)));
+  showActions();
+}
+
+function showActions() {
   for (const action of ACTIONS) {
     const lack = action.lacks?.();
     Object.assign($(action.id), { disabled: Boolean(lack), title: lack || "" });

@@ -5,6 +5,7 @@ const LABEL_ROWS = 3, LABEL_PIXELS = 11, DIGIT_PIXELS = 7.5;
 const PICK_PIXELS = 12;
 const MAX_GAIN = 10;
 const ROW_PIXELS = 12, FAINT = 0.5;
+const GOING = "#c00000", COMING = "#000000";
 
 class Plot {
   chosen = [];
@@ -27,6 +28,8 @@ class Plot {
   part(name) { return this.model.document.get_model_by_name(name); }
   get width() { return this.range.end - this.range.start; }
   get reach() { return (PICK_PIXELS * this.width) / this.view.frame.bbox.width; }
+
+  shows(time_s) { return this.range.start <= time_s && time_s <= this.range.end; }
 
   // Forget what is loaded, after an edit or for another channel.
   invalidate() { this.stale = true; }
@@ -190,6 +193,14 @@ class Raster extends Plot {
     axis.ticker.ticks = units.map((_, row) => row).filter((row) => row % step === 0);
     axis.major_label_overrides = new Map(units.entries());
     this.model.y_range.setv({ start: trains.length - 0.4, end: -0.6 });
+  }
+
+  // Mark the discharges that an edit would remove and add.
+  preview({ removed = [], added = [] }) {
+    const marks = (rows, marker, colour) => rows.filter(([, segment]) => segment === this.span.segment)
+      .map(([unit, , x]) => ({ x, y: this.trains.findIndex((train) => train.unit === unit), marker, colour }));
+    const all = [...marks(removed, "x", GOING), ...marks(added, "cross", COMING)].filter(({ y }) => y >= 0);
+    this.part("touched").data = columns(all, "x", "y", "marker", "colour");
   }
 
   pick(x, y) {

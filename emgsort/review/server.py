@@ -30,9 +30,10 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }
+OWN_SCRIPTS = ("plots", "evidence", "panel", "muap", "guards", "actions", "editor")
 SCRIPTS = {
     "bokeh.js": files("bokeh") / "server/static/js/bokeh.min.js",
-    **{f"{name}.js": files(__package__) / f"{name}.js" for name in ("plots", "evidence", "panel", "muap", "editor")},
+    **{f"{name}.js": files(__package__) / f"{name}.js" for name in OWN_SCRIPTS},
 }
 
 

@@ -16,6 +16,7 @@ from emgsort.analysis.discharges import (
     rows_between,
     subtract_muaps,
 )
+from emgsort.data.change import verdict_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing.units import time_scale
 from emgsort.model.firing import rhythm_of
@@ -64,16 +65,17 @@ def cards(result: Decomposition, channel: int, cutoff_hz: float) -> list[dict[st
         times_s, wave = _muap(unit, channel, cutoff_hz)
         shown = channel if is_seen(unit.muap, channel) else main_channel(unit.muap)
         own_s, own = _muap(unit, shown, cutoff_hz)
-        where = f", {result.channel_names[shown]}" if shown != channel else ""
         described.append(
             {
                 "id": unit.id,
                 "accepted": unit.accepted,
+                "verdict": verdict_of(result, unit),
                 "reason": unit.reason,
                 "count": unit.times_s.size,
                 "colour": colour(unit),
                 "channel": main_channel(unit.muap),
-                "size": f"{readable(np.ptp(own))} {result.channel_units[shown]}{where}",
+                "size": f"{readable(np.ptp(own))} {result.channel_units[shown]}",
+                "contact": result.channel_names[shown] if len(result.channel_names) > 1 else "",
                 "seen": shown == channel,
                 "card": curve(own_s, own / (np.abs(own).max() or 1)),
                 "peak": float(np.abs(wave).max()),

@@ -174,8 +174,48 @@ def test_several_discharges_are_one_edit(result, editor):
     editor.reassign(number, some_s, 1)
     assert_like(editor, 1, first)
     editor.remove(1, [*some_s, some_s[0]])
-    assert editor.history[1:] == ["Reassign 6 discharges of unit 5 to unit 1", "Remove 6 discharges of unit 1"]
+    assert editor.history[1:] == [
+        "Reassign 6 discharges of unit 5 to unit 1; unit 5 is doubtful, with under 5 discharges",
+        "Remove 6 discharges of unit 1",
+    ]
     assert times(editor, editor.split(1, times_s=first.times_s[20])).size == editor.result.units[-1].times_s.size == 1
+
+
+def test_of_several_discharges_one_that_collides_stays(result, editor):
+    first = result.units[0]
+    number = editor.split(1, times_s=first.times_s[3:13])
+    editor.add(1, first.times_s[4])
+    editor.reassign(number, first.times_s[3:6], 1)
+    assert editor.history[-1] == "Reassign 2 discharges of unit 5 to unit 1, but not 1 at which it already discharges"
+    np.testing.assert_array_equal(times(editor, number), first.times_s[[4, *range(6, 13)]])
+
+
+def test_a_few_discharges_are_no_accepted_unit(result, editor):
+    number = editor.split(1, times_s=result.spike_times[1][:4])
+    with pytest.raises(emgsort.InputError, match="too few discharges"):
+        editor.accept(number)
+    editor.remove(2, result.spike_times[2][4:])
+    assert list(editor.result.spike_times) == [1, 3, 4]
+
+
+def test_an_edit_tells_how_it_changes_the_fit(result, editor):
+    time_s = lone_time(result, result.units[0])
+    editor.remove(1, time_s)
+    assert editor.last_residual > 2
+    editor.add(1, time_s, snap=True)
+    assert editor.last_residual < 0.5
+    editor.undo()
+    assert editor.last_residual is None
+
+
+def test_following_a_rhythm_names_the_unit_that_it_takes_from(result, open_with):
+    first, *rest = result.units
+    stolen = np.arange(first.times_s.size) % 6 == 3
+    doubtful = part(first, ~stolen, accepted=False, quality={"estimated_accuracy": 0.6})
+    editor = open_with([doubtful, *rest, part(first, stolen, id=9, accepted=False)])
+    [place] = [one for one in editor.queue() if (one.kind, one.unit) == ("doubtful", 1)]
+    following = next(one for one in editor.alternatives(place) if one.summary.startswith("Follow"))
+    assert f"taking {stolen.sum()} from unit 9" in following.summary
 
 
 def test_whole_units_come_first_and_their_first_alternatives_mend_them(result, open_with):

@@ -1,5 +1,6 @@
 import re
 from dataclasses import replace
+from itertools import combinations
 from xml.etree import ElementTree
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import emgsort
 from emgsort.report import render, svg
 from emgsort.report.layout import LEFT, RIGHT, WIDTH, colour
 
@@ -45,6 +47,28 @@ def test_a_unit_with_few_discharges_is_shown(result, count):
     page = render(replace(result, units=[shortened(result.units[0], count)]))
     assert f"<p>{count} discharge" in page
     assert not re.search(r"\bnan\b", page)
+
+
+def test_after_edits_a_rejected_unit_looks_rejected_and_the_counts_are_true(result, tmp_path):
+    editor = emgsort.Editor(result.save(tmp_path / "result"))
+    editor.reject(2, "an axon")
+    editor.reject(3)
+    editor.accept(3)
+    editor.split(1, times_s=result.spike_times[1][:2])
+    page = render(emgsort.load(editor.result.save(tmp_path / "copy")))
+    assert "1 doubtful; 1 rejected in review." in page
+    assert page.index("Doubtful units") < page.index("<h2>Rejected units") < page.index("an axon")
+    assert figures(page)["Raster of the discharges"].find("text[@class='id rejected']").text == "2"
+    assert f"Estimated accuracy {100 * editor.result.units[0].quality['estimated_accuracy']:.0f}&nbsp;%" in page
+    assert "before edits" not in page + editor.result._repr_html_()
+
+
+def test_the_numbers_of_units_that_fire_together_do_not_overlap(result):
+    drawn = figures(render(replace(result, units=[replace(result.units[0], id=number) for number in range(5, 19)])))
+    for name in ("Smoothed firing rates", "Signal, reconstruction and residual"):
+        labels = [(float(one.get("x")), float(one.get("y"))) for one in drawn[name].findall("text[@class='id']")]
+        assert len(labels) >= 14
+        assert all(abs(x - u) >= 12 or abs(y - v) >= 12 for (x, y), (u, v) in combinations(labels, 2))
 
 
 def test_a_result_without_units_says_so(result):

@@ -7,6 +7,8 @@ import socket
 import subprocess
 import sys
 from dataclasses import replace
+from itertools import combinations
+from types import SimpleNamespace
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -14,6 +16,7 @@ import pytest
 
 import emgsort
 from emgsort.cli import main
+from emgsort.simulate import Scenario, simulate
 from emgsort.store.log import LOG
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -35,6 +38,19 @@ def serve():
         process.communicate()
 
 
+@pytest.fixture
+def film(tmp_path):
+    """An array's result, with a time at which two units on distant contacts fire together."""
+    scenario = Scenario(duration_s=2, units=8, background_units=0, channels=24, electrode="film")
+    result = emgsort.decompose(simulate(scenario, seed=1).save(tmp_path / "film"))
+    homes = {unit: np.ptp(unit.muap.values, axis=0).argmax() for unit in result.accepted_units}
+    for unit, far in combinations(homes, 2):
+        lags_s = np.abs(unit.times_s[:, None] - far.times_s).min(axis=1)
+        if abs(homes[unit] - homes[far]) > 10 and lags_s.min() < 0.002:
+            return SimpleNamespace(result=result, unit=unit, far=far, time_s=unit.times_s[lags_s.argmin()])
+    pytest.fail("no distant units fire together")
+
+
 class Operator:
     def __init__(self, page):
         self.page = page
@@ -42,6 +58,11 @@ class Operator:
     def settled(self):
         self.page.wait_for_selector("body:not(.busy)")
         assert self.page.get_attribute("#message", "class") != "error", self.page.inner_text("#message")
+
+    def refused(self, words):
+        self.page.wait_for_selector("body:not(.busy)")
+        assert words in self.page.inner_text("#message.error")
+        self.page.evaluate("say('')")
 
     def open(self, address):
         self.page.goto(address)
@@ -159,7 +180,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     operator.press("s")
     operator.go_to(first.times_s[20])
     operator.press("u")
-    for button in ("accept", "reaverage", "rerun"):
+    for button in ("reaverage", "rerun", "reject"):
         operator.click(button)
     operator.choose(2)
     operator.click("cut")
@@ -175,7 +196,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     operator.press("z")
 
     made = operator.history()
-    kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Accept Re-average Re-run Split Merge Split Reject"
+    kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Re-average Re-run Reject Split Merge Split Reject"
     assert [line.split()[0] for line in made] == kinds.split()
     templates = operator.templates()
     process.kill()
@@ -191,7 +212,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     assert "reviewed, with 15 edits" in report.value.inner_text("body")
     process.terminate()
     assert process.wait() == 0
-    assert list(emgsort.load(folder).spike_times) == [1, 2, 3, 4, 5]
+    assert list(emgsort.load(folder).spike_times) == [1, 2, 3, 4]
     assert "rejected in review" in (folder / "units.csv").read_text()
 
 
@@ -228,14 +249,22 @@ def test_the_evidence_leads_to_discharges_and_the_figures_follow_its_edits(resul
     operator.press("x")
     assert int(page.inner_text("#unit-1 i").split()[0]) < 90
     assert page.inner_text("#explained") < before[1]
+    assert "makes the fit worse" in page.inner_text("#message")
     operator.press("z")
     assert (page.inner_text("#unit-1 i"), page.inner_text("#explained")) == before
     operator.lasso(10, 15)
+    operator.choose(2)
+    assert page.is_disabled("#remove")
+    operator.choose(1)
+    operator.lasso(10, 15)
     operator.press("d")
     operator.lasso(0, 2)
-    operator.choose(1)
+    operator.click("unit-1", modifiers=["Shift"])
     operator.press("g")
-    assert operator.history()[1:] == ["Split unit 10 off unit 1", "Reassign 3 discharges of unit 10 to unit 1"]
+    assert operator.history()[1:] == [
+        "Split unit 10 off unit 1",
+        "Reassign 3 discharges of unit 10 to unit 1; unit 10 is doubtful, with under 5 discharges",
+    ]
 
     power = {}
     for key in "lrc":
@@ -243,7 +272,7 @@ def test_the_evidence_leads_to_discharges_and_the_figures_follow_its_edits(resul
         power[key] = page.evaluate("speaker.playing.buffer.getChannelData(0).reduce((sum, y) => sum + y * y, 0)")
     assert 0 < power["r"] < power["l"] / 2
     assert 0 < power["c"] < power["l"]
-    operator.press("Escape")
+    operator.click("stop")
     assert page.evaluate("speaker.playing") is None
 
 
@@ -269,6 +298,113 @@ def test_markers_are_corrected_and_a_muap_is_left_out(result, tmp_path, serve, o
     assert (first.markers_ms[0], first.muap_left_out, second.muap_left_out) == (-2, False, True)
     operator.press("Escape")
     assert not operator.page.is_visible("#muap")
+
+
+def with_two_questions(result):
+    """Make the first two units doubtful."""
+    doubtful = [replace(unit, accepted=False, quality={"estimated_accuracy": 0.6}) for unit in result.units[:2]]
+    return replace(result, units=[*doubtful, *result.units[2:]], warnings=["The amplifier saturated."])
+
+
+def test_a_stale_tab_is_refused_and_catches_up(result, tmp_path, serve, operator, browser):
+    folder = result.save(tmp_path / "result")
+    address = serve(folder)[1]
+    other = Operator(browser.new_page())
+    operator.open(address)
+    operator.choose(1)
+    operator.click("reject")
+    other.open(address)
+    other.choose(2)
+    other.click("reject")
+    operator.page.keyboard.press("z")
+    operator.refused("edited elsewhere")
+    assert operator.history() == emgsort.Editor(folder).history == ["Reject unit 1", "Reject unit 2"]
+    operator.press("z")
+    assert "Undone: Reject unit 2" in operator.page.inner_text("#message")
+
+    other.page.evaluate("window.dispatchEvent(new Event('focus'))")
+    other.settled()
+    assert other.history() == ["Reject unit 1"]
+    for one in (operator, other):
+        one.press("k")
+    other.page.fill("#end", "7")
+    other.press("Enter")
+    operator.page.fill("#onset", "-2")
+    operator.page.keyboard.press("Enter")
+    operator.refused("edited elsewhere")
+    assert (len(operator.history()), operator.page.input_value("#end")) == (2, "7.00")
+    other.page.close()
+
+
+def test_double_clicks_and_typing_edit_only_what_is_seen(result, tmp_path, serve, operator):
+    folder, page = with_two_questions(result).save(tmp_path / "result"), operator.page
+    page.set_viewport_size({"width": 1366, "height": 768})
+    operator.open(serve(folder)[1])
+    assert page.inner_text("#warnings") == "The amplifier saturated."
+    assert "Leave unit" in page.inner_text("#confirm")
+
+    def boxes():
+        return [button.bounding_box() for button in page.locator("aside > div:not(#question) > button").all()]
+
+    before = boxes()
+    assert max(box["y"] + box["height"] for box in before) <= 768
+    page.dblclick("#confirm", delay=150)
+    operator.settled()
+    assert len(operator.history()) == 1
+    operator.choose(3)
+    operator.press("1")  # The question is out of view, so this only returns to it.
+    assert (len(operator.history()), page.evaluate("ui.chosen[0] === place().unit")) == (1, True)
+
+    operator.choose(3)
+    operator.press("k")
+    page.click("#onset", click_count=3)
+    for key in ("-", "2", "Tab", "9", "Enter", "Enter"):
+        page.keyboard.press(key, delay=100)
+    operator.settled()
+    page.click("#muap-title")
+    for key in ("Enter", "1", "Escape"):
+        operator.press(key)
+    assert emgsort.load(folder).units[2].markers_ms == pytest.approx((-2, 9))
+    assert [line.split()[0] for line in operator.history()[1:]] == ["Mark", "Mark"]
+
+    page.click("#reason")
+    page.keyboard.type("an axon, 1 x")
+    page.dblclick("#reject", delay=150)
+    operator.settled()
+    assert (operator.history()[3:], boxes()) == (["Reject unit 3"], before)
+    assert "rejected" in page.inner_text("#unit-3")
+    assert emgsort.load(folder).units[2].reason == "an axon, 1 x"
+
+    times_s = result.spike_times[4]
+    operator.choose(4)
+    operator.go_to(times_s[10] + 0.001)
+    for key in "..,":
+        operator.press(key)
+    assert page.evaluate("ui.selected.time_s") == pytest.approx(times_s[11], abs=1e-6)
+    operator.go_to(times_s[11] + 0.45)
+    page.keyboard.press("x")
+    operator.refused("elect")
+    operator.go_to(times_s[11] + 0.001)
+    for key in ",x":
+        operator.press(key)
+    operator.choose(1)
+    operator.go_to(3.9)
+    operator.press("z")
+    assert page.evaluate("[ui.chosen, ui.cursor]") == [[4], pytest.approx(times_s[11], abs=1e-6)]
+
+
+def test_on_an_array_a_unit_shows_on_its_contact_and_re_solving_spares_distant_ones(film, tmp_path, serve, operator):
+    folder, page = film.result.save(tmp_path / "result"), operator.page
+    operator.open(serve(folder)[1])
+    for unit in (film.far, film.unit):
+        operator.choose(unit.id)
+        contact = np.ptp(unit.muap.values, axis=0).argmax()
+        assert int(page.input_value("#channel")) == contact
+        assert page.inner_text(f"#unit-{unit.id}").endswith(film.result.channel_names[contact])
+    operator.go_to(film.time_s)
+    operator.press("s")
+    assert operator.history()[0].startswith("Re-solve")
+    np.testing.assert_allclose(emgsort.load(folder).spike_times[film.far.id], film.far.times_s, atol=1e-6)
 
 
 def test_a_moved_recording_is_asked_for_and_markup_stays_text(simulation, tmp_path, serve, operator):
