@@ -14,6 +14,8 @@ __all__ = ["MAD_TO_SD", "envelope", "epochs", "noise_variance", "peaks_of", "sam
 MAD_TO_SD = 1.4826
 BLOCK = 2048
 EPOCH_S = 0.5  # Long enough to hold a discharge of any active unit, short enough to follow a ramp.
+NEAR_S = 0.1  # A level that is measured over this long...
+NEAR_MARGIN = 1.5  # ...may be too low by this factor.
 
 
 def samples(duration_ms: float, rate_hz: float) -> int:
@@ -123,7 +125,16 @@ def noise_variance(residual: np.ndarray, valid: np.ndarray, rate_hz: float) -> n
     levels = np.array([median(power[epoch][valid[epoch]]) for epoch in stretches])
     if not levels.any():
         return np.ones(len(residual), dtype=np.float32)
-    # Where a contraction starts, the louder side counts; digital silence gets a floor.
-    levels = np.maximum(maximum_filter1d(levels, 3), 0.02 * (np.quantile(levels, 0.9) or levels.max()))
+    # Where the level changes, the louder side counts, but only close to the change. Digital silence gets a floor.
     centres = [(epoch.start + epoch.stop) / 2 for epoch in stretches]
-    return np.interp(np.arange(len(power)), centres, levels).astype(np.float32).repeat(step)[: len(residual)]
+    louder = np.interp(np.arange(len(power)), centres, maximum_filter1d(levels, 3))
+    near = _loudest_near(np.where(valid, power, louder), max(round(NEAR_S * rate_hz / step), 1))
+    floor = 0.02 * (np.quantile(levels, 0.9) or levels.max())
+    return np.maximum(np.minimum(louder, NEAR_MARGIN * near), floor).astype(np.float32).repeat(step)[: len(residual)]
+
+
+def _loudest_near(power: np.ndarray, size: int) -> np.ndarray:
+    """Return for each value the highest median of its block and the two beside it."""
+    blocks = np.pad(power, (0, -power.size % size), "reflect").reshape(-1, size)
+    medians = np.partition(blocks, size // 2, axis=1)[:, size // 2]
+    return maximum_filter1d(medians, 3).repeat(size)[: power.size]
