@@ -13,7 +13,7 @@ from emgsort.data.signal import Activity
 from emgsort.data.unit import Unit
 from emgsort.model.firing import rhythm_of
 from emgsort.model.fit import SAME_DISCHARGE_S, residual_loss
-from emgsort.model.fit.likelihood import HALF_WINDOW_MS
+from emgsort.model.fit.residual import HALF_WINDOW_MS
 from emgsort.model.identity.trains import TOO_SOON
 from emgsort.numerics.noise import noise_variance, samples
 from emgsort.numerics.templates import refit, timed_as

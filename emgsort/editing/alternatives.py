@@ -13,7 +13,7 @@ from emgsort.editing.retiming import Retiming, retimings
 from emgsort.editing.units import time_scale
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.model.fit import log_chance
-from emgsort.model.fit.likelihood import HALF_WINDOW_MS
+from emgsort.model.fit.residual import HALF_WINDOW_MS
 
 MOST = 4
 MAX_OVERLAPPING = 3

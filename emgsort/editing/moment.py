@@ -11,7 +11,7 @@ from emgsort.data.change import Change, Rows
 from emgsort.data.result import Decomposition
 from emgsort.model.fit import MAX_AMPLITUDE, MIN_AMPLITUDE, Discharge, Fit, Scored
 from emgsort.model.fit.dictionary import FINE
-from emgsort.model.fit.likelihood import HALF_WINDOW_MS
+from emgsort.model.fit.residual import HALF_WINDOW_MS
 from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.waveforms import align, cut, paste, subtract

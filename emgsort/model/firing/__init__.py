@@ -7,6 +7,7 @@ import numpy as np
 from emgsort.model.firing.intervals import (
     DISTRIBUTIONS,
     POISSON_ROW,
+    REFRACTORY_S,
     REGULAR_CV,
     SHORTEST_S,
     STEP,
@@ -132,6 +133,11 @@ class Rhythm:
         densities = np.array(self.distribution.causes(np.log(self._ratios)))
         doublets = self.distribution.doublet_density(np.diff(self.times_s))
         return Causes(*(densities / (densities.sum(axis=0) + doublets + 1e-300)))
+
+
+def recovered(times_s: np.ndarray) -> np.ndarray:
+    """Tell which discharges of a sorted train come after the refractory time of the one before."""
+    return np.diff(times_s, prepend=-np.inf) > REFRACTORY_S
 
 
 def log_density(distribution: IntervalDistribution, ratios: np.ndarray, period_s: float) -> np.ndarray:

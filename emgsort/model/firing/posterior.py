@@ -64,24 +64,29 @@ def _density(distribution: IntervalDistribution, period_s: float) -> np.ndarray:
     return by_period(distribution)[first:]
 
 
+def _in_question(ratios_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the candidates that are worth weighing, and their ratios up to the highest that is of use."""
+    some = np.flatnonzero(ratios_s > LEAST_S)
+    return some, np.minimum(ratios_s[some], MOST_S)
+
+
 def train_log_likelihood(
     times_s: np.ndarray, ratios_s: np.ndarray, duration_s: float, distribution: IntervalDistribution, period_s: float
 ) -> float:
     """Return log Z alone, which takes only the forward pass."""
-    some = np.flatnonzero(ratios_s > LEAST_S)
-    own_s = np.minimum(ratios_s[some], MOST_S)
+    some, own_s = _in_question(ratios_s)
     density = _density(distribution, period_s)
-    return _sweep(times_s[some], own_s, duration_s, density, STEPS, 1 / period_s, _new_pass(some.size))
+    clipped = float(np.log(ratios_s[some] / own_s).sum())  # Those candidates are in all trains that count.
+    return clipped + _sweep(times_s[some], own_s, duration_s, density, STEPS, 1 / period_s, _new_pass(some.size))
 
 
 def train_posterior(
     times_s: np.ndarray, ratios_s: np.ndarray, duration_s: float, distribution: IntervalDistribution, period_s: float
 ) -> Posterior:
     """Weigh sorted candidates, from time 0 on, for a unit whose period is within a factor of two of `period_s`."""
-    some = np.flatnonzero(ratios_s > LEAST_S)
+    some, own_s = _in_question(ratios_s)
     forward = _new_pass(some.size)
     backward = _new_pass(some.size)
-    own_s = np.minimum(ratios_s[some], MOST_S)
     density = _density(distribution, period_s)
     log_likelihood = _sweep(times_s[some], own_s, duration_s, density, STEPS, 1 / period_s, forward)
     _sweep(duration_s - times_s[some[::-1]], own_s[::-1].copy(), duration_s, density, STEPS, 1.0, backward)

@@ -9,10 +9,21 @@ import numpy as np
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.model.firing.intervals import REFRACTORY_S
-from emgsort.model.fit import likelihood
 from emgsort.model.fit.aliases import take_out_aliases
 from emgsort.model.fit.dictionary import FATIGUE, FINE, Dictionary, dictionaries, from_ticks, to_ticks
-from emgsort.model.fit.likelihood import FitWorkspace, Hypotheses, Residual, Scorer
+from emgsort.model.fit.likelihood import LOUD_TEMPER, evidence_weight, fatigue_after, log_likelihood
+from emgsort.model.fit.loss import load_cells, loss
+from emgsort.model.fit.residual import (
+    FitWorkspace,
+    Hypotheses,
+    Residual,
+    Scorer,
+    empty_hypotheses,
+    fit_workspace,
+    padded_residual,
+    take_out,
+    window_powers,
+)
 from emgsort.numerics.compiled import kernel, whole
 from emgsort.numerics.lanes import WIDE
 from emgsort.numerics.noise import noise_variance
@@ -56,9 +67,9 @@ def log_chance(periods_s: np.ndarray | float, rate_hz: float) -> np.ndarray:
 
 def residual_loss(signal: Signal, noise: np.ndarray) -> float:
     """Return minus the log likelihood of a whole residual, up to a constant, at the temper of large potentials."""
-    residual = likelihood.padded_residual(signal.traces, signal.valid, noise, signal.rate_hz, 4 * WIDE)
+    residual = padded_residual(signal.traces, signal.valid, noise, signal.rate_hz, 4 * WIDE)
     count = (len(signal.traces) + 4 * WIDE) // residual.cell_samples
-    return _loss(residual, likelihood.fit_workspace(residual, count * residual.cell_samples, 0), count)
+    return _loss(residual, fit_workspace(residual, count * residual.cell_samples, 0), count)
 
 
 class Discharge(NamedTuple):
@@ -84,9 +95,7 @@ class Fit:
         self._rate_hz = signal.rate_hz
         [self._dictionary] = variation.dictionaries(units, np.array([signal.duration_s / 2]))
         self._padding = 2 * (int(self._dictionary.length.max()) + WIDE) + round(0.01 * signal.rate_hz)
-        self._residual = likelihood.padded_residual(
-            signal.traces, signal.valid, variation.noise, signal.rate_hz, self._padding
-        )
+        self._residual = padded_residual(signal.traces, signal.valid, variation.noise, signal.rate_hz, self._padding)
         self._duration_s = signal.duration_s
         self._trains_s = [np.append(-np.inf, unit.times_s) for unit in units]
         present = [
@@ -113,7 +122,7 @@ class Fit:
         return np.clip(times_s, 0, self._duration_s) * self._rate_hz + self._padding
 
     def _table(self, hypotheses: Sequence[Sequence[Discharge]]) -> Hypotheses:
-        table = likelihood.empty_hypotheses(len(hypotheses), max(map(len, hypotheses), default=0) or 1)
+        table = empty_hypotheses(len(hypotheses), max(map(len, hypotheses), default=0) or 1)
         table.size[:] = [len(discharges) for discharges in hypotheses]
         used = np.arange(table.unit.shape[1]) < table.size[:, None]
         units, times_s, amplitudes = np.reshape([one for some in hypotheses for one in some], (-1, 3)).T
@@ -129,12 +138,12 @@ class Fit:
     def _fatigue(self, unit: int, time_s: float) -> float:
         """A present discharge within the refractory time can only be the one that this stands for."""
         train_s = self._trains_s[unit]
-        return likelihood.fatigue_after(time_s - train_s[train_s.searchsorted(time_s - REFRACTORY_S) - 1])
+        return fatigue_after(time_s - train_s[train_s.searchsorted(time_s - REFRACTORY_S) - 1])
 
     def _workspace(self, table: Hypotheses) -> FitWorkspace:
         spreads = [np.ptp(places[:size]) for places, size in zip(table.place, table.size, strict=True) if size]
         span = 2 * int(self._dictionary.length.max()) + int(max(spreads, default=0)) // FINE
-        return likelihood.fit_workspace(self._residual, span, table.unit.shape[1])
+        return fit_workspace(self._residual, span, table.unit.shape[1])
 
     def _discharges(self, table: Hypotheses, row: int) -> list[Discharge]:
         own = slice(table.size[row])
@@ -144,13 +153,13 @@ class Fit:
 
     def _take_out(self, residual: Residual, discharges: Sequence[Discharge], sign: float) -> None:
         table = self._table([[one] for one in discharges])
-        _take_out(residual, self._dictionary, table, likelihood.fit_workspace(residual, 0, 0), sign)
+        _take_out(residual, self._dictionary, table, fit_workspace(residual, 0, 0), sign)
 
 
 @kernel
 def _loss(residual: Residual, work: FitWorkspace, count: int) -> float:
-    likelihood.load_cells(by_reference(residual), by_reference(work), whole(0), count)
-    return likelihood.loss(by_reference(residual), by_reference(work), count, 1 / likelihood.LOUD_TEMPER)
+    load_cells(by_reference(residual), by_reference(work), whole(0), count)
+    return loss(by_reference(residual), by_reference(work), count, 1 / LOUD_TEMPER)
 
 
 @kernel
@@ -159,7 +168,7 @@ def _take_out(residual: Residual, dictionary: Dictionary, table: Hypotheses, wor
         Scorer(by_reference(residual), by_reference(dictionary), by_reference(table), by_reference(work))
     )
     for row in range(table.size.size):
-        likelihood.take_out(scorer, table.unit[row, 0], table.place[row, 0], table.weights[row, 0], sign)
+        take_out(scorer, table.unit[row, 0], table.place[row, 0], table.weights[row, 0], sign)
 
 
 @kernel
@@ -175,5 +184,5 @@ def _score(
         Scorer(by_reference(residual), by_reference(dictionary), by_reference(table), by_reference(work))
     )
     for row in range(odds.size):
-        power, variance = likelihood.window_powers(scorer.residual, centres[row])
-        odds[row] = likelihood.log_likelihood(scorer, row, whole(0), likelihood.evidence_weight(power, variance))
+        power, variance = window_powers(scorer.residual, centres[row])
+        odds[row] = log_likelihood(scorer, row, whole(0), evidence_weight(power, variance))

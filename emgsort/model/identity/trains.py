@@ -1,6 +1,6 @@
 """What two sorted trains of times tell of whether they are one unit's.
 
-Parts of one potential keep one lag. Parts of one train avoid each other, or follow each other in one rhythm.
+Parts of one potential keep one lag. Parts of one train avoid each other, and together keep one rhythm.
 """
 
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from emgsort.model.firing import Rhythm
+from emgsort.model.firing import Rhythm, rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.numerics.firing import DOUBLET_S, LOCKED_WITHIN_S, commonest_lag, locked_share
 from emgsort.numerics.medians import median
@@ -83,6 +83,18 @@ def avoidance_odds(first_s: np.ndarray, second_s: np.ndarray, *, is_driven: bool
         ranges_s.append((min(DOUBLET_S, soon_s), soon_s))
     counts = (close_pairs(first_s, second_s, from_s, to_s) for from_s, to_s in ranges_s)
     return max(close * float(np.log(LEAK)) + (1 - LEAK) * by_chance for close, by_chance in counts)
+
+
+def completion_odds(first_s: np.ndarray, second_s: np.ndarray) -> float:
+    """Return the log odds that two trains make one rhythm, each firing where the other lacks discharges.
+
+    A few discharges show too little avoidance, and can still fill gaps as chance would not.
+    """
+    together = Rhythm(np.sort(np.append(first_s, second_s)))
+    if not together.distribution.is_steady:
+        return -np.inf
+    # A train that is less likely than chance would gain by joining any other.
+    return together.train_odds - sum(max(rhythm_of(times_s).train_odds, 0) for times_s in (first_s, second_s))
 
 
 def soon_after(leader_s: np.ndarray, follower_s: np.ndarray) -> np.ndarray:

@@ -25,12 +25,12 @@ def unit(times_s, shape=0, probability=1.0):
     )
 
 
-def refine(refiner, truth, given):
+def refine(refiner, truth, given, closing=False):
     traces = np.random.default_rng(0).normal(size=(100_000, 1)).astype(np.float32)
     for one in truth:
         paste(traces, one.times_s * 10_000 - 20, one.templates_at(one.times_s))
     signal = Signal(traces=traces, rate_hz=10_000, valid=np.ones(len(traces), bool))
-    return refiner.refine(signal, None, given, Context(rng=np.random.default_rng(0)))
+    return refiner.refine(signal, None, given, Context(rng=np.random.default_rng(0), closing=closing))
 
 
 def sizes(units):
@@ -42,6 +42,16 @@ def test_two_shapes_of_one_neuron_are_merged():
     which = np.random.default_rng(1).random(times_s.size) < 0.3
     parts = [unit(times_s[which], 1), unit(times_s[~which], 0)]
     assert sizes(refine(Regroup(), parts, parts)) == [times_s.size]
+
+
+@pytest.mark.parametrize("rows", [slice(5, None, 15), slice(40, 52, 2), [0, 1, 2, 30, 31, 70, 90]])
+def test_a_few_discharges_of_another_form_that_fill_a_train_s_gaps_join_it_in_the_end(rows):
+    times_s = train(0)
+    other_form = (SHAPES[0] * (1 + 0.9 * np.tanh(X / 3))).astype(np.float32)
+    parts = [unit(np.delete(times_s, rows)), unit(times_s[rows], other_form)]
+    assert sizes(refine(Regroup(), parts, parts, closing=True)) == [times_s.size]
+    strangers = [parts[0], unit(train(1)[rows], other_form)]
+    assert sizes(refine(Regroup(), strangers, strangers, closing=True)) == sizes(strangers)
 
 
 @pytest.mark.parametrize("cv", [0.12, 0.6])

@@ -9,7 +9,7 @@ import numpy as np
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.fit import SAME_DISCHARGE_S, learn_variation
 from emgsort.model.fit.dictionary import FINE
-from emgsort.model.fit.likelihood import padded_residual
+from emgsort.model.fit.residual import padded_residual
 from emgsort.numerics.noise import envelope, samples
 from emgsort.numerics.threads import in_turns
 from emgsort.stages import Activity, Context, Follower, Signal, Unit, parameter

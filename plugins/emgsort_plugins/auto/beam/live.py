@@ -8,7 +8,7 @@ import numpy as np
 from emgsort.data.unit import with_discharges_of
 from emgsort.model.fit import Variation
 from emgsort.model.fit.dictionary import FINE
-from emgsort.model.fit.likelihood import HALF_WINDOW_MS, padded_residual
+from emgsort.model.fit.residual import HALF_WINDOW_MS, padded_residual
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import envelope, noise_variance, samples
 from emgsort.numerics.templates import reanchored, refit, trimmed, variability

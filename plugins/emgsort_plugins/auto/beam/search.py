@@ -14,7 +14,7 @@ import numpy as np
 
 from emgsort.model.fit import MAX_AMPLITUDE, MIN_AMPLITUDE
 from emgsort.model.fit.dictionary import TEMPLATE
-from emgsort.model.fit.likelihood import Hypotheses
+from emgsort.model.fit.residual import Hypotheses
 from emgsort.numerics.compiled import inner, whole
 from emgsort.numerics.lanes import NARROW, WIDE, filled, first_reaching, highest, larger, load, store
 from emgsort_plugins.auto.beam.state import FORMER, MAX_DEPTH, NOTHING, Search

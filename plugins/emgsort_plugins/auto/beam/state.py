@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.model.fit.dictionary import FINE
-from emgsort.model.fit.likelihood import Scorer
+from emgsort.model.fit.residual import Scorer
 from emgsort.numerics.interpolation import HALF_TAPS
 from emgsort.numerics.lanes import MIDDLE, WIDE, rounded_up
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.fit.dictionary import FINE, Dictionary
-from emgsort.model.fit.likelihood import Residual, Scorer, empty_hypotheses, fit_workspace
+from emgsort.model.fit.residual import Residual, Scorer, empty_hypotheses, fit_workspace
 from emgsort.numerics.compiled import kernel
 from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.references import by_reference

@@ -3,7 +3,9 @@
 import numpy as np
 
 from emgsort.model.fit.dictionary import FINE, TEMPLATE
-from emgsort.model.fit.likelihood import evidence_weight, log_likelihood, take_out, window_powers, worst_misfit
+from emgsort.model.fit.likelihood import evidence_weight, log_likelihood
+from emgsort.model.fit.loss import worst_misfit
+from emgsort.model.fit.residual import take_out, window_powers
 from emgsort.numerics.compiled import inlined, inner, whole
 from emgsort.numerics.interpolation import dot
 from emgsort_plugins.auto.beam.correlation import correlate, load_surroundings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emgsort.data.unit import with_discharges_of
-from emgsort.model.firing.intervals import REFRACTORY_S
+from emgsort.model.firing import recovered
 from emgsort.model.fit.dictionary import WIDER, widened
 from emgsort.model.identity.shapes import STRANGER
 from emgsort.model.identity.trains import SATELLITE_S, doublet_odds, lock, soon_after
@@ -33,4 +33,4 @@ def with_doublets(unit: Unit, other: Unit, rate_hz: float) -> list[Unit] | None:
     moving = soon_after(unit.times_s, times_s)
     later = other.with_discharges(times_s, size * other.amplitudes, other.probabilities, other.shape_odds)
     joined = with_discharges_of(unit, [unit, later.select(moving)])
-    return [joined.select(np.diff(joined.times_s, prepend=-np.inf) > REFRACTORY_S), other.select(~moving)]
+    return [joined.select(recovered(joined.times_s)), other.select(~moving)]

@@ -7,8 +7,8 @@ from functools import cache
 import numpy as np
 
 from emgsort.data.unit import with_discharges_of
-from emgsort.model.firing.intervals import REFRACTORY_S
-from emgsort.model.identity.trains import avoidance_odds
+from emgsort.model.firing import recovered
+from emgsort.model.identity.trains import avoidance_odds, completion_odds
 from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import noise_at
 from emgsort.numerics.waveforms import isolated
@@ -21,9 +21,9 @@ from emgsort_plugins.auto.shapes import tukey
 HALF_MS = 3.5  # Of the waveforms that are compared.
 TAPERED = 0.7
 SMALL_TRADE = 0.1  # Up to this share of the discharges, what was known of those that stay still holds.
-# Two trains that avoid each other by these log odds are one, though one neuron's train may score less than its parts,
+# Two trains that fire as one by these log odds are one, though one neuron's train may score less than its parts,
 # as with a fibre that blocks.
-AVOIDANCE = 8.0
+AS_ONE = 8.0
 
 
 class Pool:
@@ -51,10 +51,7 @@ class Pool:
         """Return the one or two units of `best_division`, or None if that is the present one."""
         unit = self._all
         second = best_division(self._shapes, self._present, cross=cross, afresh=afresh, is_driven=is_driven)
-        if (
-            second.any()
-            and avoidance_odds(unit.times_s[~second], unit.times_s[second], is_driven=is_driven) > AVOIDANCE
-        ):
+        if second.any() and _fire_as_one(unit.times_s[~second], unit.times_s[second], closing, is_driven):
             second = np.zeros(second.size, bool)
         moved = second != self._present
         if not moved.any():
@@ -68,7 +65,14 @@ class Pool:
                 shape_odds=np.where(stale, np.nan, unit.shape_odds),
             )
         parts = (unit.select(own) for own in (~second, second) if own.any())
-        return [part.select(np.diff(part.times_s, prepend=-np.inf) > REFRACTORY_S) for part in parts]
+        return [part.select(recovered(part.times_s)) for part in parts]
+
+
+def _fire_as_one(first_s: np.ndarray, second_s: np.ndarray, closing: bool, is_driven: bool) -> bool:
+    avoidance = avoidance_odds(first_s, second_s, is_driven=is_driven)
+    # While units are sought, a train must be free to shed the strangers that its own rhythm drew into its gaps.
+    may_complete = closing and avoidance > 0 and not is_driven
+    return avoidance > AS_ONE or (may_complete and completion_odds(first_s, second_s) > AS_ONE)
 
 
 @cache

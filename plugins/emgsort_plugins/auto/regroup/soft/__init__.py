@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
-from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
+from emgsort.model.firing import MIN_DISCHARGES, recovered, rhythm_of
+from emgsort.model.firing.intervals import USUAL_INTERVAL_S
 from emgsort.numerics.waveforms import reframe
 from emgsort.stages import Unit
 from emgsort_plugins.auto.regroup.soft.events import Events
@@ -104,5 +104,5 @@ def _units(mixture: Mixture) -> list[Unit]:
         own = owners == k
         times_s = events.start_s + events.times_s[own] + (mixture.lags[k, own] / 2 - events.shift) / events.rate_hz
         unit = Unit(template=template, anchor=events.length // 2).with_discharges(times_s)
-        units.append(unit.select(np.diff(unit.times_s, prepend=-np.inf) > REFRACTORY_S))
+        units.append(unit.select(recovered(unit.times_s)))
     return units

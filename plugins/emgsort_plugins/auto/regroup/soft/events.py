@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from emgsort.model.fit import RESOLUTION
+from emgsort.model.fit import log_chance
 from emgsort.model.fit.likelihood import QUIET_TEMPER
 from emgsort.numerics.lanes import MIDDLE
 from emgsort.numerics.noise import envelope, peaks_of, samples
@@ -67,7 +67,7 @@ class Events:
 
     @property
     def log_resolution(self) -> float:
-        return float(np.log(RESOLUTION / self.rate_hz))
+        return float(log_chance(1.0, self.rate_hz))
 
 
 def find_events(

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S, IntervalDistribution
-from emgsort.model.firing.posterior import MOST_S, train_log_likelihood, train_posterior
+from emgsort.model.firing.posterior import train_log_likelihood, train_posterior
 from emgsort_plugins.auto.regroup.soft.events import Events
 from emgsort_plugins.auto.regroup.soft.templates import fits_of, learn
 
@@ -104,9 +104,8 @@ class Mixture:
 
     def _regular(self, one: Class, rhythm: IntervalDistribution, ratios: np.ndarray, twin_hz: float) -> float:
         beside_twin = ratios / (1 + twin_hz * ratios)
-        clipped = float(np.log(np.maximum(beside_twin / MOST_S, 1)).sum())
         train = train_log_likelihood(self.events.times_s, beside_twin, self.events.duration_s, rhythm, one.period_s)
-        return train + clipped + self._poisson(twin_hz, ratios)
+        return train + self._poisson(twin_hz, ratios)
 
     def _poisson(self, rate_hz: float, ratios: np.ndarray) -> float:
         return float(np.log1p(rate_hz * ratios).sum()) - rate_hz * self.events.duration_s
