@@ -5,6 +5,7 @@ Every function takes as `trains` a result, a mapping of unit to discharge times 
 path of an `.eaf`, an `.ann` or a table with the columns `time_s` and `unit`. Of a result or a table
 that marks them, doubtful units count only with `all_units=True`.
 With `sure_only=True`, a measure of firing leaves out the intervals that touch a doubtful discharge or a likely miss.
+`min_accuracy` leaves out the units of a result whose estimated accuracy is lower.
 """
 
 from emgsort.analysis.delta_f import delta_f_table
@@ -16,7 +17,9 @@ from emgsort.analysis.pairs import coherence_table, pair_table
 from emgsort.analysis.peristimulus import psf_table, psth_table
 from emgsort.analysis.pooled import pooled_coherence_table
 from emgsort.analysis.recruitment import recruitment_table
+from emgsort.analysis.reflexes import reflex_table
 from emgsort.analysis.series import identity_table, study_table
+from emgsort.analysis.surface import surface_table
 
 __all__ = [
     "coherence_table",
@@ -33,5 +36,7 @@ __all__ = [
     "psth_table",
     "rate_table",
     "recruitment_table",
+    "reflex_table",
     "study_table",
+    "surface_table",
 ]

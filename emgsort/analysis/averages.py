@@ -7,7 +7,7 @@ import numpy as np
 
 from emgsort.analysis import discharges
 from emgsort.analysis.train_sources import open_trains
-from emgsort.analysis.trains import Trains, as_trains
+from emgsort.analysis.trains import Train, Trains, accuracy_of, as_trains, chosen_units
 from emgsort.data.change import example_key
 from emgsort.data.recording import Channel
 from emgsort.data.result import Decomposition, MotorUnit
@@ -19,10 +19,10 @@ PASSES = 3  # Of averaging; each subtracts the others' averages so far.
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Averages:
-    """Every unit that the signal holds, by name, and the names of those that were asked for."""
+    """Every unit that the signal holds, by name, and the estimated accuracy of each that was asked for."""
 
     units: Mapping[Hashable, MotorUnit]
-    chosen: Sequence[Hashable]
+    chosen: Mapping[Hashable, float]
     channel_names: Sequence[str]
     channel_units: Sequence[str]
     positions_um: Sequence[Sequence[float]]
@@ -35,16 +35,16 @@ class Averages:
         return self.channel_names[channel], self.channel_units[channel]
 
 
-def averages(trains: Trains, emg: Sequence[Channel] | None, all_units: bool) -> Averages:
+def averages(trains: Trains, emg: Sequence[Channel] | None, all_units: bool, min_accuracy: float = 0.0) -> Averages:
     trains = open_trains(trains, rate_hz=_checked(emg)[0].rate_hz if emg is not None else None)
     if emg is not None:
-        return _from_signal(trains, _checked(emg), all_units)
+        return _from_signal(trains, _checked(emg), as_trains(trains, all_units, min_accuracy=min_accuracy))
     if not isinstance(trains, Decomposition):
         raise InputError("MUAPs need the signal. Give its channels as emg, or the file with --recording.")
     units: dict[Hashable, MotorUnit] = {unit.id: unit for unit in trains.units}
     return Averages(
         units=units,
-        chosen=[unit.id for unit in trains.units if all_units or unit.accepted],
+        chosen={unit.id: accuracy_of(unit) for unit in chosen_units(trains, all_units, min_accuracy)},
         channel_names=trains.channel_names,
         channel_units=trains.channel_units,
         positions_um=trains.run["input"].get("positions_um") or (),
@@ -65,7 +65,7 @@ def _checked(emg: Sequence[Channel]) -> list[Channel]:
     return channels
 
 
-def _from_signal(source: Trains, emg: list[Channel], all_units: bool) -> Averages:
+def _from_signal(source: Trains, emg: list[Channel], chosen: Sequence[Train]) -> Averages:
     trains = as_trains(source, all_units=True)
     if len({train.segment for train in trains}) > 1:
         raise InputError("The trains are of several segments, and the channels of one. Give that segment's trains.")
@@ -84,7 +84,7 @@ def _from_signal(source: Trains, emg: list[Channel], all_units: bool) -> Average
         units[name] = discharges.averaged([emg], list(units.values()), units[name])
     return Averages(
         units=units,
-        chosen=[train.unit for train in as_trains(source, all_units)],
+        chosen={train.unit: train.accuracy for train in chosen},
         channel_names=[channel.name for channel in emg],
         channel_units=[channel.unit for channel in emg],
         positions_um=[channel.position_um for channel in emg] if all(one.position_um for one in emg) else (),

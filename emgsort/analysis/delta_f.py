@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from emgsort.analysis.contractions import Given, contractions
 from emgsort.analysis.firing import MAX_ROWS, silence_was_seen, smoothed_intervals_hz
-from emgsort.analysis.trains import Table, Train, Trains, as_trains, by_segment, check_range, tidy
+from emgsort.analysis.trains import Table, Train, Trains, as_trains, check_range, tidy
+from emgsort.data.recording import Channel
 from emgsort.errors import InputError
 
 STEP_S = 0.02
@@ -26,6 +28,9 @@ COLUMNS = (
     "correlation",
     "modulation_hz",
     "control_outlasts",
+    "contraction",
+    "control_accuracy",
+    "test_accuracy",
 )
 
 
@@ -34,6 +39,7 @@ class Firing:
     """A unit's smoothed rate. It starts at the second discharge, where there first is an interval."""
 
     unit: Any
+    accuracy: float
     start_s: float
     stop_s: float
     ends_seen: bool
@@ -51,10 +57,13 @@ def delta_f_table(
     min_delay_s: float = 1.0,
     min_correlation: float = 0.7,
     min_modulation_hz: float = 0.5,
+    contractions_s: Given | None = None,
+    force: Channel | None = None,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
-    """Return a row for each pair of units that fire together in a segment, which should hold one contraction.
+    """Return a row for each pair of units that fire together in a contraction, as `recruitment_table` finds those.
 
     ΔF is the rate of the earlier (control) unit when the later (test) unit is recruited, less its rate when that
     unit stops. The rates are those of `rate_table` with `smoothing="intervals"`. A pair that fails one of the
@@ -65,15 +74,19 @@ def delta_f_table(
     check_range("min_correlation", min_correlation, -1, 1)
     check_range("min_modulation_hz", min_modulation_hz, 0, 100)
     rows = []
-    for segment, together in by_segment(as_trains(trains, all_units, sure_only=sure_only)).items():
+    found = as_trains(trains, all_units, force, sure_only, min_accuracy)
+    for segment, number, together in contractions(found, contractions_s):
         pairs = list(_pairs(together, window_s))
         for pair in pairs:
             reason = pair["reason"] or _failed_limit(pair, min_delay_s, min_correlation, min_modulation_hz)
-            pair |= {"segment": segment, "valid": int(not reason), "reason": reason}
+            pair |= {"segment": segment, "contraction": number, "valid": int(not reason), "reason": reason}
             pair["delta_f_hz"] = np.nan if reason else pair["delta_f_hz"]
+        valid_hz: dict[Any, list[float]] = {}
         for pair in pairs:
-            values = [other["delta_f_hz"] for other in pairs if other["valid"] and other["test"] == pair["test"]]
-            pair["test_mean_hz"] = np.mean(values) if values else np.nan
+            valid_hz.setdefault(pair["test"], []).extend([pair["delta_f_hz"]] * pair["valid"])
+        means_hz = {unit: np.mean(values) if values else np.nan for unit, values in valid_hz.items()}
+        for pair in pairs:
+            pair["test_mean_hz"] = means_hz[pair["test"]]
         rows += pairs
     return tidy(COLUMNS, rows)
 
@@ -92,7 +105,8 @@ def _firing(train: Train, window_s: float) -> Firing:
     times_s = np.arange(np.floor(first_s / STEP_S), np.ceil(last_s / STEP_S) + 1) * STEP_S
     seen = silence_was_seen(train, first_s, -1) and silence_was_seen(train, last_s, 1)
     second_s = train.times_s[np.searchsorted(train.times_s, first_s) + 1]
-    return Firing(train.unit, second_s, last_s, seen, times_s, smoothed_intervals_hz(train, times_s, STEP_S, window_s))
+    rates_hz = smoothed_intervals_hz(train, times_s, STEP_S, window_s)
+    return Firing(train.unit, train.accuracy, second_s, last_s, seen, times_s, rates_hz)
 
 
 def _pair(control: Firing, test: Firing) -> dict[str, Any]:
@@ -106,6 +120,8 @@ def _pair(control: Firing, test: Firing) -> dict[str, Any]:
     return {
         "control": control.unit,
         "test": test.unit,
+        "control_accuracy": control.accuracy,
+        "test_accuracy": test.accuracy,
         "delta_f_hz": rates_hz[0, 0] - rates_hz[0, -1],
         "reason": reason if test.ends_seen else "the test unit's start or stop was not seen",
         "start_s": start_s,

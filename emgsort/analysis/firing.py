@@ -1,14 +1,19 @@
 """How each unit fires: intervals, rates, doublets and thresholds."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from emgsort.analysis.contractions import cuts_s
 from emgsort.analysis.smoothing import hann_rate_hz, interval_rate_hz
-from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_segment, check_range, tidy
+from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_segment, check_range, force_at, tidy
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import Channel
 from emgsort.errors import InputError, unknown
+
+logger = logging.getLogger(__name__)
 
 DOUBLET_S = 0.02
 WINDOW_S = 0.4
@@ -29,25 +34,39 @@ FIRING_COLUMNS = (
 
 
 def firing_table(
-    trains: Trains, *, force: Channel | None = None, all_units: bool = False, sure_only: bool = False
+    trains: Trains,
+    *,
+    force: Channel | None = None,
+    all_units: bool = False,
+    sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each unit and segment: its rate, interval CV, doublets and thresholds.
 
     A result brings its own force. For other trains, `force` is a channel of `emgsort.read(path)`.
     """
-    rows = (
-        {"unit": train.unit, "segment": train.segment, **firing_figures([train])}
-        for train in as_trains(trains, all_units, force, sure_only)
-    )
-    return tidy(("unit", "segment", *FIRING_COLUMNS), rows)
+    found = as_trains(trains, all_units, force, sure_only, min_accuracy)
+    counts = {segment: len(cuts_s(together)) + 1 for segment, together in by_segment(found).items()}
+    if any(train.force is not None and counts[train.segment] > 1 for train in found):
+        logger.warning(
+            "A segment holds several contractions, so a unit's thresholds here are those of its first and its last. "
+            "The table `recruitment` has a row for each contraction."
+        )
+    rows = ({**_names(train), **firing_figures([train]), "contractions": counts[train.segment]} for train in found)
+    return tidy(("unit", "segment", *FIRING_COLUMNS, "contractions", ACCURACY), rows)
 
 
 def interval_table(
-    trains: Trains, *, force: Channel | None = None, all_units: bool = False, sure_only: bool = False
+    trains: Trains,
+    *,
+    force: Channel | None = None,
+    all_units: bool = False,
+    sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each discharge: the interval that it ends, the instantaneous rate, and the force."""
-    columns = ("unit", "segment", "time_s", "interval_s", "rate_hz", "doublet", "force")
-    return tidy(columns, map(_interval_rows, as_trains(trains, all_units, force, sure_only)))
+    columns = ("unit", "segment", "time_s", "interval_s", "rate_hz", "doublet", "force", ACCURACY)
+    return tidy(columns, map(_interval_rows, as_trains(trains, all_units, force, sure_only, min_accuracy)))
 
 
 def rate_table(
@@ -59,6 +78,7 @@ def rate_table(
     force: Channel | None = None,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return each unit's mean rate and the force, at every multiple of `step_s`.
 
@@ -70,11 +90,11 @@ def rate_table(
         raise InputError(unknown("smoothing", smoothing, SMOOTHINGS))
     check_range("window_s", window_s, 0.01, 60)
     check_range("step_s", step_s, window_s / 1000, 60)
-    found = as_trains(trains, all_units, force, sure_only)
+    found = as_trains(trains, all_units, force, sure_only, min_accuracy)
     steps = {segment: _steps(together, window_s, step_s) for segment, together in by_segment(found).items()}
     if sum(len(steps[train.segment]) for train in found) > MAX_ROWS:
         raise InputError(f"That table would have over {MAX_ROWS:,} rows. Raise step_s, which is {step_s:g}.")
-    columns = ("unit", "segment", "time_s", "rate_hz", "force")
+    columns = ("unit", "segment", "time_s", "rate_hz", "force", ACCURACY)
     return tidy(columns, (_rate_rows(train, steps[train.segment], window_s, step_s, smoothing) for train in found))
 
 
@@ -132,22 +152,14 @@ def silence_was_seen(train: Train, time_s: float, outward: int) -> bool:
     return bool(train.was_searched(np.array([time_s + beyond_s]) / 2, abs(beyond_s - time_s) / 2)[0])
 
 
-def force_at(train: Train, times_s: np.ndarray) -> np.ndarray:
-    """Return the force at sorted times; NaN where none was recorded."""
-    force = train.force
-    if force is None or not times_s.size or not force.n_samples:
-        return np.full(times_s.size, np.nan)
-    values = force.at(times_s)
-    margin_s = 1 / force.rate_hz
-    recorded = (times_s >= force.t_start_s - margin_s) & (times_s <= force.t_start_s + force.duration_s + margin_s)
-    return np.where(recorded, values, np.nan)
+def _names(train: Train) -> dict[str, object]:
+    return {"unit": train.unit, "segment": train.segment, ACCURACY: train.accuracy}
 
 
 def _interval_rows(train: Train) -> dict[str, object]:
     intervals = np.append(np.nan, train.kept_s)[: train.times_s.size].round(9)
     return {
-        "unit": train.unit,
-        "segment": train.segment,
+        **_names(train),
         "time_s": train.times_s,
         "interval_s": intervals,
         "rate_hz": 1 / intervals,
@@ -178,7 +190,7 @@ def _rate_rows(train: Train, steps: range, window_s: float, step_s: float, smoot
         rates = smoothed_impulses_hz(train, times_s, step_s, window_s)
         rates[~train.was_searched(times_s, window_s / 2)] = np.nan
     force = force_at(train, times_s)
-    return {"unit": train.unit, "segment": train.segment, "time_s": times_s, "rate_hz": rates, "force": force}
+    return {**_names(train), "time_s": times_s, "rate_hz": rates, "force": force}
 
 
 def smoothed_impulses_hz(train: Train, times_s: np.ndarray, step_s: float, window_s: float) -> np.ndarray:

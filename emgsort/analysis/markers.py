@@ -10,9 +10,10 @@ from scipy.ndimage import gaussian_filter1d, grey_closing, maximum_filter1d, min
 
 from emgsort.data.signal import runs
 
-LEVEL_UV = 2.5
-SLOPE_UV_PER_MS = 1.0
-LEVEL_SHARE = 0.055  # Of the amplitude, if that is more. Both limits then grow, as a reader would turn down the gain.
+# The limits are absolute, as for a reader at a fixed gain. So a larger MUAP is seen to last longer.
+LEVEL_UV = 10.0
+SLOPE_UV_PER_MS = 5.0
+UNCALIBRATED_UV = 200.0  # A MUAP in another unit than volts is marked as if it were this large.
 FLAT_MS = 1.0
 SMOOTH_MS = 0.5
 HIGHPASS_HZ = 20.0
@@ -38,7 +39,7 @@ def by_slope_and_level(wave: np.ndarray, per_ms: float, microvolt: float) -> Mar
 
     `microvolt` is one of those in the wave's unit, or 0 if that is not known.
     """
-    level = max(LEVEL_UV * microvolt, LEVEL_SHARE * float(np.ptp(wave)))
+    level = LEVEL_UV * (microvolt or float(np.ptp(wave)) / UNCALIBRATED_UV)
     reach = max(round(FLAT_MS * per_ms / 2), 1)
     smooth = gaussian_filter1d(wave, SMOOTH_MS * per_ms)
     quick = np.abs(wave - smooth)  # Brief spikes, which smoothing hides.

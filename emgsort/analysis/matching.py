@@ -1,8 +1,8 @@
 """Find the same unit in several results, by its MUAP."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -12,15 +12,22 @@ from emgsort.data.recording import VOLTS
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.model.identity import assign
-from emgsort.model.identity.shapes import SHARPNESS, Shape, grid_for, likeness, muap_shapes
+from emgsort.model.identity.shapes import ALIKE, SHARPNESS, Shape, grid_for, likeness, muap_shapes
 from emgsort.model.muap import BEFORE_S, centred
 
 MATCHED = 0.5  # The score at even odds.
 
 
-class Seen(NamedTuple):
+@dataclass(frozen=True)
+class Seen:
     unit: int
     shape: Shape
+
+    @cached_property
+    def spectrum(self) -> np.ndarray:
+        """The size of each frequency on each channel. Their squares sum to the shape's energy."""
+        values = self.shape.values.astype(float)
+        return np.abs(np.fft.fft(values, 2 * len(values), axis=0, norm="ortho")).ravel()
 
 
 def match_table(a: Decomposition, b: Decomposition, *, all_units: bool = False) -> Table:
@@ -42,7 +49,9 @@ def identities(results: Mapping[str, Decomposition], all_units: bool) -> Table:
     known: list[Seen] = []
     rows = []
     for name, shapes in zip(results, shapes_of(list(results.values()), all_units), strict=True):
-        found = {j: (i, score) for i, j, score in partners(known, shapes) if score >= MATCHED}
+        found = {
+            j: (i, score) for i, j, score in partners(known, shapes, _may_match(known, shapes)) if score >= MATCHED
+        }
         for j, shape in enumerate(shapes):
             i, score = found.get(j, (len(known), np.nan))
             known[i : i + 1] = [shape]
@@ -50,10 +59,24 @@ def identities(results: Mapping[str, Decomposition], all_units: bool) -> Table:
     return tidy(("recording", "unit", "id", "score"), rows)
 
 
-def partners(first: Sequence[Seen], second: Sequence[Seen]) -> list[tuple[int, int, float]]:
+def _may_match(first: Sequence[Seen], second: Sequence[Seen]) -> np.ndarray:
+    """Rule out most pairs at once: no delay lays two shapes closer than the sizes of their spectra are."""
+    if not (first and second):
+        return np.ones((len(first), len(second)), bool)
+    a, b = (np.array([one.spectrum for one in some]) for some in (first, second))
+    energies = np.square(a).sum(axis=1)[:, None] + np.square(b).sum(axis=1)
+    noises = np.add.outer(*([one.shape.noise for one in some] for some in (first, second)))
+    return energies - 2 * a @ b.T - noises < ALIKE * energies
+
+
+def partners(
+    first: Sequence[Seen], second: Sequence[Seen], wanted: np.ndarray | None = None
+) -> list[tuple[int, int, float]]:
     """Return the best one-to-one pairs, as two indices and a score: tolerance / (tolerance + mismatch)."""
-    odds = np.array([[likeness(a.shape, b.shape).odds for b in second] for a in first])
-    scores = expit(odds / SHARPNESS).reshape(len(first), len(second))
+    odds = np.full((len(first), len(second)), -np.inf)
+    for i, j in np.argwhere(np.ones(odds.shape) if wanted is None else wanted):
+        odds[i, j] = likeness(first[i].shape, second[j].shape).odds
+    scores = expit(odds / SHARPNESS)
     # Poor pairs only share out what is left: two of them must not outbid a match.
     pairs = assign(np.where(scores >= MATCHED, scores, 1e-6 * (scores + 1e-6)))
     return [(i, j, round(float(scores[i, j]), 4)) for i, j in pairs]
@@ -66,11 +89,12 @@ def shapes_of(results: Sequence[Decomposition], all_units: bool) -> list[list[Se
     columns = _shared_contacts(results)
     muaps = [centred(unit.muap) for result in results for unit in result.units]
     scale = min((muap.anchor / muap.rate_hz / BEFORE_S for muap in muaps), default=1.0)
+    grid_hz = grid_for([muap.rate_hz for muap in muaps], scale)
     every = []
     for result, own, gains in zip(results, columns, _gains(results, columns), strict=True):
         units = result.units if all_units else result.accepted_units
         waves = [replace(centred(unit.muap), values=unit.muap.values[:, own] * gains) for unit in units]
-        shapes = muap_shapes(waves, [True] * len(waves), scale, grid_for([muap.rate_hz for muap in muaps], scale))
+        shapes = muap_shapes(waves, [True] * len(waves), scale, grid_hz)
         every.append([Seen(unit.id, shape) for unit, shape in zip(units, shapes, strict=True)])
     return every
 

@@ -7,9 +7,11 @@ import numpy as np
 
 from emgsort.analysis import discharges
 from emgsort.analysis.averages import averages
+from emgsort.analysis.jiggle import jiggle
 from emgsort.analysis.markers import Markers, by_level, by_slope_and_level
 from emgsort.analysis.trains import Table, Trains, check_range, tidy
 from emgsort.data.change import example_key
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition, MotorUnit, Waveform
 from emgsort.data.signal import runs
@@ -21,8 +23,6 @@ PHASE_UV = 10.0
 PHASE_SHARE = 0.02
 PHASE_ERRORS = 3.0
 MAX_SIMPLE_PHASES = 4
-JIGGLE_MS = 5.0
-MIN_JIGGLE_PAIRS = 3
 MUAP_COLUMNS = (
     "channel",
     "channel_unit",
@@ -45,11 +45,17 @@ FURTHER_COLUMNS = (
     "size_index",
     "polyphasic",
     "noise",
+    "jiggle_reason",
 )  # Not in units.csv.
 
 
 def muap_table(
-    trains: Trains, *, emg: Sequence[Channel] | None = None, level_uv: float | None = None, all_units: bool = False
+    trains: Trains,
+    *,
+    emg: Sequence[Channel] | None = None,
+    level_uv: float | None = None,
+    all_units: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each unit: the measures of its MUAP on the channel where that is largest.
 
@@ -64,12 +70,13 @@ def muap_table(
     """
     if level_uv is not None:
         check_range("level_uv", level_uv, 1e-3, 1e7)
-    found = averages(trains, emg, all_units)
+    found = averages(trains, emg, all_units, min_accuracy)
     rows = (
         {"unit": name, **_figures(found.units[name], found.examples(name), *found.main_channel(name), level_uv)}
-        for name in found.chosen
+        | {ACCURACY: accuracy}
+        for name, accuracy in found.chosen.items()
     )
-    return tidy(("unit", *MUAP_COLUMNS, *FURTHER_COLUMNS), rows)
+    return tidy(("unit", *MUAP_COLUMNS, *FURTHER_COLUMNS, ACCURACY), rows)
 
 
 def muap_figures(
@@ -93,7 +100,7 @@ def _figures(
     wave = muap.values[:, discharges.main_channel(muap)].astype(float)
     figures: dict[str, Any] = {"channel": name, "channel_unit": volts, "markers_corrected": 0}
     if not wave.any():
-        return figures | {"duration_reason": "it has no average"}
+        return figures | dict.fromkeys(("duration_reason", "jiggle_reason"), "it has no average")
     microvolt = 1e-6 / VOLTS[volts] if volts in VOLTS else 0.0
     scatter = np.sqrt(np.median(np.var(pairs[:, 0] - pairs[:, 1], axis=1, dtype=float)) / 2) if len(pairs) else np.nan
     noise = scatter / np.sqrt(np.clip(unit.times_s.size, 1, MOST_AVERAGED))
@@ -173,21 +180,3 @@ def count_turns(wave: np.ndarray, swing: float) -> int:
             low = value
             high = value
     return turns
-
-
-def jiggle(pairs: np.ndarray, rate_hz: float) -> dict[str, float]:
-    """Return how much successive discharges differ around the MUAP's peak (Stålberg and Sonoo 1994)."""
-    if len(pairs) < MIN_JIGGLE_PAIRS:
-        return {}
-    mean = pairs.mean(axis=(0, 1), dtype=float)
-    near = np.abs(np.arange(mean.size) - np.argmax(np.abs(mean))) <= JIGGLE_MS * rate_hz / 2000
-    if near.all() or not np.ptp(pairs[:, :, near], axis=2).all():
-        return {}
-    differences = np.median(np.abs(pairs[:, 1] - pairs[:, 0]), axis=0)
-    beyond_noise = float(np.sum(differences[near] - np.median(differences[~near])))
-    shapes = pairs[:, :, near] - pairs[:, :, near].mean(axis=2, keepdims=True, dtype=float)
-    shapes /= np.linalg.norm(shapes, axis=2, keepdims=True)
-    return {
-        "jiggle_cad": max(beyond_noise, 0) / np.abs(mean[near]).sum(),
-        "jiggle_ccc": float(np.median(np.sum(shapes[:, 0] * shapes[:, 1], axis=1))),
-    }

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from emgsort.analysis.discharges import with_examples
+from emgsort.analysis.firing import firing_figures
 from emgsort.analysis.matching import identities
 from emgsort.analysis.muaps import FURTHER_COLUMNS, MUAP_COLUMNS, muap_figures
 from emgsort.analysis.series import Series, named
-from emgsort.analysis.trains import Table, tidy
+from emgsort.analysis.trains import Table, accuracy_of, as_trains, by_unit, chosen_units, tidy
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import VOLTS
 from emgsort.errors import InputError
 
@@ -18,12 +20,22 @@ MIN_AMPLITUDE_UV = 50.0
 MAX_RISE_TIME_MS = 1.0
 MIN_DISCHARGES = 10
 MAX_NOISE = 0.05  # Of the amplitude.
+COLUMNS = (
+    *("record", "unit", "included", "reason", "n_discharges"),
+    *MUAP_COLUMNS,
+    *FURTHER_COLUMNS,
+    *("mean_rate_hz", "interval_cv", ACCURACY),
+)
 
 Key = tuple[str, int]
 
 
 def muscle_table(
-    results: Series, *, markers_ms: Mapping[Key, tuple[float, float]] | None = None, left_out: Collection[Key] = ()
+    results: Series,
+    *,
+    markers_ms: Mapping[Key, tuple[float, float]] | None = None,
+    left_out: Collection[Key] = (),
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each accepted unit: its MUAP's measures in microvolts, and whether it counts for the muscle.
 
@@ -34,6 +46,8 @@ def muscle_table(
         Markers that take the place of the results' own, in ms from the discharge.
     left_out : collection of (record, unit)
         MUAPs to leave out, beside those that were left out in review.
+    min_accuracy : float
+        A MUAP whose train has a lower estimated accuracy is left out, with that reason.
 
     Each site of a result that has several is a record, named as in ``exam, site 2``.
     """
@@ -51,15 +65,19 @@ def muscle_table(
     seen = dict[int, Key]()
     for name, result in series.items():
         result = with_examples(result)
+        trains = by_unit(as_trains(result))
+        sure = {unit.id for unit in chosen_units(result, False, min_accuracy)}
         for unit in result.accepted_units:
             key = (name, unit.id)
             row = _in_microvolts(name, muap_figures(result, unit, markers_ms=markers_ms.get(key)))
-            row |= {"record": name, "unit": unit.id, "n_discharges": unit.times_s.size}
+            row |= {"record": name, "unit": unit.id, ACCURACY: accuracy_of(unit), **firing_figures(trains[unit.id])}
             reason = "left out by choice" if key in left_out or unit.muap_left_out else _fault(row)
+            if not reason and unit.id not in sure:
+                reason = f"doubtful: an estimated accuracy under {100 * min_accuracy:g} %"
             if not reason and (earlier := seen.setdefault(id_of[key], key)) != key:
                 reason = f"already seen as unit {earlier[1]} of {earlier[0]}"
             rows.append(row | {"included": int(not reason), "reason": reason})
-    return tidy(("record", "unit", "included", "reason", "n_discharges", *MUAP_COLUMNS, *FURTHER_COLUMNS), rows)
+    return tidy(COLUMNS, rows)
 
 
 def by_site(results: Series) -> dict[str, Any]:

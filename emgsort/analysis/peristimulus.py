@@ -1,10 +1,10 @@
 """How units answer to stimuli: the peristimulus time histogram and frequencygram."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,10 +13,35 @@ from emgsort.analysis.train_sources import open_trains, seconds
 from emgsort.analysis.trains import PAUSE_S, Table, Train, Trains, as_trains, by_unit, check_range, tidy
 from emgsort.data.event_tables import read_events
 from emgsort.data.events import Event, named
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 
 Events = Sequence[float] | Sequence[Event] | np.ndarray | Mapping[int, Any] | str | PathLike[str]
+
+
+class Bins(NamedTuple):
+    """The bins around an event: their width, and how many lie on each side."""
+
+    width_s: float
+    before: int
+    after: int
+
+    @classmethod
+    def checked(cls, before_s: float, after_s: float, bin_ms: float) -> "Bins":
+        _check_window(before_s, after_s)
+        check_range("bin_ms", bin_ms, max(0.01, (before_s + after_s) / 10), 1000 * min(before_s, after_s))
+        width_s = bin_ms / 1000
+        return cls(width_s, int(before_s / width_s + 1e-9), int(after_s / width_s + 1e-9))
+
+
+class Responses(NamedTuple):
+    """One unit's discharges around the events, by bin."""
+
+    counts: np.ndarray
+    rated: np.ndarray  # How many of them end an interval that is no pause...
+    rates_hz: np.ndarray  # ...and the sum of their instantaneous rates.
+    n_events: int
 
 
 def psth_table(
@@ -28,6 +53,7 @@ def psth_table(
     bin_ms: float = 2.0,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each unit and bin of time around the events: the count, and its cumulative sum (Ellaway 1978).
 
@@ -35,33 +61,23 @@ def psth_table(
     events, a list of such events, or the path of a table of times.
     An event counts only if all of the signal around it was searched.
     """
-    _check_window(before_s, after_s)
-    check_range("bin_ms", bin_ms, max(0.01, (before_s + after_s) / 10), 1000 * min(before_s, after_s))
-    bin_s = bin_ms / 1000
-    before, after = (int(reach_s / bin_s + 1e-9) for reach_s in (before_s, after_s))
-    trains = open_trains(trains)
-    found = as_trains(trains, all_units, sure_only=sure_only)
-    events = _events(_times(events_s, trains), found, before_s, after_s)
+    bins = Bins.checked(before_s, after_s, bin_ms)
+    units, events = around_events(trains, events_s, before_s, after_s, all_units, sure_only, min_accuracy)
     blocks = []
-    for unit, own in by_unit(found).items():
-        counts = np.zeros(before + after, dtype=int)
-        used = 0
-        for train in own:
-            whole_s = _whole(train.without_dropped(), events[train.segment], before_s, after_s)
-            bins = np.floor(_around(train, whole_s, before_s, after_s)[2] / bin_s + 1e-6).astype(int) + before
-            counts += np.bincount(bins[(bins >= 0) & (bins < counts.size)], minlength=counts.size)
-            used += whole_s.size
+    for unit, own in units.items():
+        counts, _, _, used = binned_responses([train.without_dropped() for train in own], events, bins)
         blocks.append(
             {
                 "unit": unit,
-                "lag_s": ((np.arange(-before, after) + 0.5) * bin_s).round(9),
+                "lag_s": ((np.arange(-bins.before, bins.after) + 0.5) * bins.width_s).round(9),
                 "count": counts,
-                "rate_hz": counts / (used or np.nan) / bin_s,
-                "cusum": np.cumsum(counts - counts[:before].mean()) / (used or np.nan),
+                "rate_hz": counts / (used or np.nan) / bins.width_s,
+                "cusum": np.cumsum(counts - counts[: bins.before].mean()) / (used or np.nan),
                 "n_events": used,
+                ACCURACY: own[0].accuracy,
             }
         )
-    return tidy(("unit", "lag_s", "count", "rate_hz", "cusum", "n_events"), blocks)
+    return tidy(("unit", "lag_s", "count", "rate_hz", "cusum", "n_events", ACCURACY), blocks)
 
 
 def psf_table(
@@ -72,25 +88,57 @@ def psf_table(
     after_s: float = 0.2,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
     """Return a row for each discharge near an event, in order of lag: its instantaneous rate (Türker and Cheng 1994).
 
     `events_s` is as for `psth_table`. A discharge that ends a pause has no rate, and no row.
     """
     _check_window(before_s, after_s)
-    trains = open_trains(trains)
-    found = as_trains(trains, all_units, sure_only=sure_only)
-    events = _events(_times(events_s, trains), found, before_s, after_s)
+    units, events = around_events(trains, events_s, before_s, after_s, all_units, sure_only, min_accuracy)
     blocks = []
-    for unit, own in by_unit(found).items():
+    for unit, own in units.items():
         whole = [_whole(train, events[train.segment], before_s, after_s) for train in own]
         rows = np.concatenate(list(_rates(own, whole, before_s, after_s)))
         segments, times_s, lags_s, rates_hz = rows[np.argsort(rows[:, 2], kind="stable")].T
         baseline_hz = rates_hz[lags_s < 0].mean() if np.any(lags_s < 0) else np.nan
         cusum = np.cumsum(rates_hz - baseline_hz) / max(sum(map(len, whole)), 1)
-        names = {"unit": unit, "segment": segments.astype(int), "event_s": times_s}
+        names = {"unit": unit, "segment": segments.astype(int), "event_s": times_s, ACCURACY: own[0].accuracy}
         blocks.append({**names, "lag_s": lags_s, "rate_hz": rates_hz, "cusum_hz": cusum})
-    return tidy(("unit", "segment", "event_s", "lag_s", "rate_hz", "cusum_hz"), blocks)
+    return tidy(("unit", "segment", "event_s", "lag_s", "rate_hz", "cusum_hz", ACCURACY), blocks)
+
+
+def around_events(
+    trains: Trains,
+    events_s: Events,
+    before_s: float,
+    after_s: float,
+    all_units: bool,
+    sure_only: bool,
+    min_accuracy: float,
+) -> tuple[dict[Hashable, list[Train]], dict[int, np.ndarray]]:
+    """Return the trains by unit, and the events by segment."""
+    trains = open_trains(trains)
+    found = as_trains(trains, all_units, sure_only=sure_only, min_accuracy=min_accuracy)
+    return by_unit(found), _events(_times(events_s, trains), found, before_s, after_s)
+
+
+def binned_responses(trains: Sequence[Train], events: Mapping[int, np.ndarray], bins: Bins) -> Responses:
+    size = bins.before + bins.after
+    before_s = bins.before * bins.width_s
+    after_s = bins.after * bins.width_s
+    sums = np.zeros((3, size))
+    n_events = 0
+    for train in trains:
+        whole_s = _whole(train, events[train.segment], before_s, after_s)
+        rows, _, lags_s = _around(train, whole_s, before_s, after_s)
+        places = (np.floor(lags_s / bins.width_s + 1e-6).astype(int) + bins.before).clip(0, size - 1)
+        intervals_s = np.append(np.nan, train.kept_s)[rows]
+        is_rated = intervals_s <= PAUSE_S
+        for row, weights in zip(sums, (None, is_rated, np.where(is_rated, 1 / intervals_s, 0)), strict=True):
+            row += np.bincount(places, weights, size)
+        n_events += whole_s.size
+    return Responses(sums[0].astype(int), sums[1], sums[2], n_events)
 
 
 def _rates(
@@ -109,8 +157,9 @@ def _around(train: Train, events_s: np.ndarray, before_s: float, after_s: float)
     first, stop = np.searchsorted(train.times_s, [events_s - before_s - 1e-9, events_s + after_s - 1e-9])
     if np.sum(stop - first) > MAX_ROWS:
         raise InputError(f"Over {MAX_ROWS:,} discharges lie around the events. Lower before_s and after_s.")
-    rows = np.concatenate([np.empty(0, int), *map(np.arange, first, stop)])
-    times_s = np.repeat(events_s, stop - first)
+    counts = stop - first
+    rows = np.arange(counts.sum()) + np.repeat(stop - np.cumsum(counts), counts)
+    times_s = np.repeat(events_s, counts)
     return rows, times_s, train.times_s[rows] - times_s
 
 

@@ -9,6 +9,7 @@ from emgsort.analysis.trains import Table, Train, Trains, as_trains, by_segment,
 from emgsort.errors import InputError
 
 SPLITS = 100
+NORMAL_95 = 1.96  # In SD, to either side.
 MAX_FIRING_S = 86_400
 
 
@@ -20,8 +21,9 @@ def pooled_coherence_table(
     seed: int = 0,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
-    """Return a row for each frequency up to 100 Hz: the coherence of two sums of trains, over 100 random splits.
+    """Return a row for each frequency up to 100 Hz: the coherence of two sums of trains, pooled over 100 splits.
 
     Each sum has `group_size` units, by default half of them. Coherence grows with that number, so fix it to
     compare recordings. A unit counts in the frames of `frame_s` throughout which it fires. With too few units
@@ -34,17 +36,21 @@ def pooled_coherence_table(
     bins = round(frame_s / BIN_S)
     frequencies_hz = np.fft.rfftfreq(bins, BIN_S)
     shown = (frequencies_hz > 0) & (frequencies_hz <= MAX_COHERENCE_HZ)
-    spectra = _unit_spectra(as_trains(trains, all_units, sure_only=sure_only), bins, shown)
+    found = as_trains(trains, all_units, sure_only=sure_only, min_accuracy=min_accuracy)
+    spectra = _unit_spectra(found, bins, shown)
     size = group_size or len(spectra) // 2
-    rng = np.random.default_rng(seed)
-    orders = [rng.permutation(len(spectra)) for _ in range(SPLITS)] if 0 < 2 * size <= len(spectra) else []
-    splits = [_coherence(spectra[order[:size]], spectra[order[size : 2 * size]]) for order in orders]
-    splits = [(values, frames) for values, frames in splits if frames >= 2]
-    block = {"frequency_hz": frequencies_hz[shown], "n_frames": 0.0, "group_size": size}
-    if splits:
-        values, frames = (np.mean(part, axis=0) for part in zip(*splits, strict=True))
-        block |= {"coherence": values, "limit_95": chance_limit(frames), "n_frames": frames}
-    return tidy(("frequency_hz", "coherence", "limit_95", "n_frames", "group_size"), [block])
+    block = {
+        "frequency_hz": frequencies_hz[shown],
+        "n_frames": 0.0,
+        "group_size": size,
+        "least_accuracy": np.min([train.accuracy for train in found] or [np.nan]),
+    }
+    if 0 < 2 * size <= len(spectra):
+        rng = np.random.default_rng(seed)
+        # Two units have one split. Both of its orders would cancel all that is out of phase.
+        places = np.array([rng.permutation(len(spectra)) for _ in range(SPLITS)] if len(spectra) > 2 else [[0, 1]])
+        block |= _pooled(spectra, first=places < size, second=(places >= size) & (places < 2 * size))
+    return tidy(("frequency_hz", "coherence", "limit_95", "n_frames", "group_size", "least_accuracy"), [block])
 
 
 def _unit_spectra(trains: Sequence[Train], bins: int, shown: np.ndarray) -> np.ndarray:
@@ -71,12 +77,25 @@ def _unit_spectra(trains: Sequence[Train], bins: int, shown: np.ndarray) -> np.n
     return joined[joined.any(axis=(1, 2))]
 
 
-def _coherence(first: np.ndarray, second: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the coherence of two groups' sums, and the number of equal frames that would give the same by chance."""
-    counts = np.array([group.any(axis=2).sum(axis=0) for group in (first, second)])
-    both = counts.all(axis=0)
-    a, b = (group.sum(axis=0)[both].astype(complex) for group in (first, second))
-    counts = counts[:, both]
-    with np.errstate(invalid="ignore"):  # No frame in common, or no power between a clock's harmonics.
-        values = np.abs(np.sum(a * b.conj(), axis=0)) ** 2 / np.prod(np.sum(np.abs([a, b]) ** 2, axis=1), axis=0)
-        return values, counts.sum(axis=1).prod() / counts.prod(axis=0).sum()
+def _pooled(spectra: np.ndarray, first: np.ndarray, second: np.ndarray) -> dict[str, object]:
+    """Sum the spectra of the two groups over frames and splits, and return their coherence with its limit.
+
+    `first` and `second` mark the groups' units, (splits, units). Each pair of units counts as often as it is split.
+    """
+    spectra = spectra[:, spectra.any(axis=2).sum(axis=0) >= 2]
+    n_frames = spectra.shape[1]
+    if n_frames < 2:
+        return {}
+    apart, in_first, in_second = (a.T.astype(float) @ b for a, b in ((first, second), (first, first), (second, second)))
+    coherence = []
+    limits = []
+    for frames in spectra.transpose(2, 0, 1).astype(complex):
+        products = frames @ frames.conj().T
+        powers = np.sum(in_first * products.real) * np.sum(in_second * products.real) or np.nan
+        coherence.append(np.abs(np.sum(apart * products)) ** 2 / powers)
+        # With independent phases, the pooled cross-spectrum is a real Gaussian of this variance.
+        own = np.abs(frames) ** 2
+        variance = np.sum((apart + apart.T) ** 2 * (own @ own.T)) / 4
+        limits.append(NORMAL_95**2 * variance / powers)
+    limit = np.array(limits) if len(spectra) > 2 else chance_limit(n_frames)
+    return {"coherence": np.array(coherence), "limit_95": limit, "n_frames": float(n_frames)}

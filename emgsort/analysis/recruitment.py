@@ -1,21 +1,21 @@
 """Rates and thresholds at the three phases of a contraction."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from emgsort.analysis.firing import are_usual, force_at, silence_was_seen, thresholds
-from emgsort.analysis.trains import Table, Train, Trains, as_trains, by_segment, check_range, tidy
+from emgsort.analysis.contractions import STEADY_S, STEP_S, Given, contractions
+from emgsort.analysis.firing import are_usual, silence_was_seen, thresholds
+from emgsort.analysis.trains import Table, Train, Trains, as_trains, by_unit, check_range, force_at, tidy
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import Channel
 from emgsort.data.signal import runs
 from emgsort.errors import InputError
 
 END_INTERVALS = 3
 PLATEAU_SHARE = 0.9  # Of the highest force.
-# The force is read at this step, and averaged over this time against tremor.
-STEP_S = 0.01
-STEADY_S = 0.25
 COLUMNS = (
     "unit",
     "segment",
@@ -29,6 +29,8 @@ COLUMNS = (
     "plateau_rate_hz",
     "derecruitment_rate_hz",
     "plateau_cv",
+    "contraction",
+    ACCURACY,
     "plateau_start_s",
     "plateau_stop_s",
 )
@@ -39,20 +41,24 @@ def recruitment_table(
     *,
     max_force: float | None = None,
     plateau_s: Sequence[float] | None = None,
+    contractions_s: Given | None = None,
     force: Channel | None = None,
     all_units: bool = False,
     sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> Table:
-    """Return a row for each unit and segment: its thresholds, and its rates at recruitment, plateau and derecruitment.
+    """Return a row for each unit and contraction: its thresholds, and its rates at both ends and on the plateau.
 
     Parameters
     ----------
     max_force : float, optional
         The maximal voluntary force, in the force channel's unit. The thresholds are then also given in percent of it.
     plateau_s : (start, stop), optional
-        The plateau, on the recording's clock. By default it is found in the force.
+        The plateau, on the recording's clock. In other contractions, and by default, it is found in the force.
+    contractions_s : sequence of (start, stop), or a mapping of segment to those, optional
+        Each with the rest around it. By default they are found in the force, or else in the firing.
     """
-    found = as_trains(trains, all_units, force, sure_only)
+    found = as_trains(trains, all_units, force, sure_only, min_accuracy)
     if max_force is not None:
         check_range("max_force", max_force, -1e12, 1e12)
         if not max_force:
@@ -60,8 +66,15 @@ def recruitment_table(
         if found and all(train.force is None for train in found):
             raise InputError("max_force is given, but these trains have no force. Give it as force, or with --force.")
     given = None if plateau_s is None else _checked(plateau_s)
-    plateaus = {segment: given or _plateau_s(together[0]) for segment, together in by_segment(found).items()}
-    return tidy(COLUMNS, (_row(train, plateaus[train.segment], max_force or np.nan) for train in found))
+    rows = []
+    for contraction in contractions(found, contractions_s):
+        plateau = _plateau_s(contraction.trains[0], given)
+        rows += [
+            _row(train, plateau, max_force or np.nan) | {"contraction": contraction.number}
+            for train in contraction.trains
+        ]
+    places = {unit: place for place, unit in enumerate(by_unit(found))}
+    return tidy(COLUMNS, sorted(rows, key=lambda row: places[row["unit"]]))
 
 
 def _checked(plateau_s: Sequence[float]) -> tuple[float, float]:
@@ -72,11 +85,14 @@ def _checked(plateau_s: Sequence[float]) -> tuple[float, float]:
     return float(plateau_s[0]), float(plateau_s[1])
 
 
-def _plateau_s(train: Train) -> tuple[float, float]:
+def _plateau_s(train: Train, given_s: tuple[float, float] | None) -> tuple[float, float]:
     """Return the longest stretch near the highest force, less the flanks that lead up to its median."""
-    if train.searched is None:
+    span = train.searched
+    if given_s and (span is None or (given_s[0] < span.stop_s and span.start_s < given_s[1])):
+        return given_s
+    if span is None or train.force is None:
         return np.nan, np.nan
-    times_s = np.arange(train.searched.start_s, train.searched.stop_s, STEP_S)
+    times_s = np.arange(span.start_s, span.stop_s, STEP_S)
     level = uniform_filter1d(np.abs(np.nan_to_num(force_at(train, times_s))), round(STEADY_S / STEP_S))
     if not level.any():
         return np.nan, np.nan
@@ -85,11 +101,12 @@ def _plateau_s(train: Train) -> tuple[float, float]:
     return round(times_s[high[0]], 7), round(times_s[high[-1]], 7)
 
 
-def _row(train: Train, plateau_s: tuple[float, float], max_force: float) -> dict[str, object]:
+def _row(train: Train, plateau_s: tuple[float, float], max_force: float) -> dict[str, Any]:
     ends = thresholds([train])
     row = {
         "unit": train.unit,
         "segment": train.segment,
+        ACCURACY: train.accuracy,
         "plateau_start_s": plateau_s[0],
         "plateau_stop_s": plateau_s[1],
     }

@@ -10,8 +10,9 @@ import numpy as np
 
 from emgsort.analysis.doubt import likely_misses, touch_doubtful
 from emgsort.analysis.train_sources import chosen_trains, open_trains, require_distinct
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import Channel
-from emgsort.data.result import Decomposition, Span
+from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.data.trains import UnitTrain
 from emgsort.errors import InputError
 
@@ -36,6 +37,7 @@ class Train:
     force: Channel | None = None
     probabilities: np.ndarray | None = None
     sure_only: bool = False
+    accuracy: float = np.nan  # The unit's estimated one.
 
     @property
     def intervals_s(self) -> np.ndarray:
@@ -82,12 +84,19 @@ class Train:
 
 
 def as_trains(
-    source: Trains, all_units: bool = False, force: Channel | None = None, sure_only: bool = False
+    source: Trains,
+    all_units: bool = False,
+    force: Channel | None = None,
+    sure_only: bool = False,
+    min_accuracy: float = 0.0,
 ) -> list[Train]:
     """Return a Train for each unit and segment. `force` takes the place of a result's own."""
     given = open_trains(source)
+    check_range("min_accuracy", min_accuracy, 0, 1)
     if isinstance(given, Decomposition):
-        trains = _of_result(given, all_units)
+        trains = _of_result(given, chosen_units(given, all_units, min_accuracy))
+    elif min_accuracy:
+        raise InputError("min_accuracy needs estimates, which only a result has. `emgsort import` makes one of trains.")
     else:
         trains = [_of_other(train) for train in chosen_trains(given, all_units)]
     if sure_only:
@@ -100,7 +109,18 @@ def as_trains(
     return [replace(train, force=force, searched=train.searched or whole) for train in trains]
 
 
-def _of_result(result: Decomposition, all_units: bool) -> list[Train]:
+def accuracy_of(unit: MotorUnit) -> float:
+    return unit.quality.get(ACCURACY, np.nan)
+
+
+def chosen_units(result: Decomposition, all_units: bool, min_accuracy: float) -> list[MotorUnit]:
+    """Return the units that count. One without an estimate reaches no `min_accuracy` above 0."""
+    check_range("min_accuracy", min_accuracy, 0, 1)
+    units = result.units if all_units else result.accepted_units
+    return [unit for unit in units if not min_accuracy or accuracy_of(unit) >= min_accuracy]
+
+
+def _of_result(result: Decomposition, units: Sequence[MotorUnit]) -> list[Train]:
     return [
         Train(
             unit.id,
@@ -110,8 +130,9 @@ def _of_result(result: Decomposition, all_units: bool) -> list[Train]:
             left_out=[hole for hole in result.left_out if hole.segment == span.segment],
             force=result.force_channel(span.segment),
             probabilities=unit.probabilities[unit.segments == span.segment],
+            accuracy=accuracy_of(unit),
         )
-        for unit in (result.units if all_units else result.accepted_units)
+        for unit in units
         for span in result.analysed
     ]
 
@@ -119,6 +140,17 @@ def _of_result(result: Decomposition, all_units: bool) -> list[Train]:
 def _of_other(train: UnitTrain) -> Train:
     require_distinct(train)
     return Train(train.unit, train.segment or 0, train.times_s)
+
+
+def force_at(train: Train, times_s: np.ndarray) -> np.ndarray:
+    """Return the force at sorted times; NaN where none was recorded."""
+    force = train.force
+    if force is None or not times_s.size or not force.n_samples:
+        return np.full(times_s.size, np.nan)
+    values = force.at(times_s)
+    margin_s = 1 / force.rate_hz
+    recorded = (times_s >= force.t_start_s - margin_s) & (times_s <= force.t_start_s + force.duration_s + margin_s)
+    return np.where(recorded, values, np.nan)
 
 
 def by_unit(trains: Iterable[Train]) -> dict[Hashable, list[Train]]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from emgsort import __version__
 from emgsort.defaults import DEFAULT_METHOD
 
-MEASURES = "firing, intervals, rates, recruitment, delta-f, pairs, coherence, pooled-coherence, muaps"
+MEASURES = "firing, intervals, rates, recruitment, delta-f, pairs, coherence, pooled-coherence, muaps, surface"
 
 
 def make_parser() -> ArgumentParser:
@@ -118,7 +118,7 @@ def _series(parser: ArgumentParser, kinds: str) -> None:
 
 def _measure(parser: ArgumentParser) -> None:
     _series(parser, "result folders, folders of them, or files of trains")
-    parser.add_argument("--to", required=True, metavar="TABLE", help=f"{MEASURES}, psth, psf")
+    parser.add_argument("--to", required=True, metavar="TABLE", help=f"{MEASURES}, psth, psf, reflexes")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE.csv")
     _settings(parser, "exporter.sure_only=true")
     each = "settings by recording, under a header such as recording,max_force"
@@ -135,6 +135,7 @@ def _muscle(parser: ArgumentParser) -> None:
     parser.add_argument("results", nargs="+", type=Path, metavar="RESULT", help="results, or a folder of them")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FOLDER", help="gets a table and a page")
     parser.add_argument("--limits", type=Path, metavar="FILE.toml", help="your laboratory's own limits, to be drawn")
+    parser.add_argument("--min-accuracy", type=float, default=0.0, metavar="A", help="of a unit that counts, up to 1")
     _overwrite(parser)
 
 

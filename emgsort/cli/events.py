@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from emgsort.analysis import psf_table, psth_table
+from emgsort.analysis import psf_table, psth_table, reflex_table
 from emgsort.errors import InputError
 from emgsort.stages.parameters import parameter
 
@@ -14,6 +14,7 @@ class _AroundEvents:
     before_s: float = parameter(0.1, "The time before each event.", unit="s")
     after_s: float = parameter(0.2, "The time after each event.", unit="s")
     sure_only: bool = parameter(False, "Leave out the intervals that touch a doubtful discharge or a likely miss.")
+    min_accuracy: float = parameter(0.0, "The least estimated accuracy of a unit that counts.", minimum=0, maximum=1)
 
     def _options(self) -> dict[str, Any]:
         if not self.events:
@@ -35,4 +36,10 @@ class Psf(_AroundEvents):
         return psf_table(trains, **self._options(), **options)
 
 
-AROUND_EVENTS = {"psth": Psth, "psf": Psf}
+@dataclass(frozen=True, kw_only=True)
+class Reflexes(Psth):
+    def table(self, trains: Any, **options: Any) -> dict[str, Any]:
+        return reflex_table(trains, **self._options(), **options)
+
+
+AROUND_EVENTS = {"psth": Psth, "psf": Psf, "reflexes": Reflexes}

@@ -11,7 +11,11 @@ from emgsort.study.muscle import PAGE, TABLE, sum_up_muscle
 def run(arguments: Namespace) -> int:
     folder = arguments.output
     table = sum_up_muscle(
-        open_series(arguments.results), folder, limits=arguments.limits, overwrite=arguments.overwrite
+        open_series(arguments.results),
+        folder,
+        limits=arguments.limits,
+        overwrite=arguments.overwrite,
+        min_accuracy=arguments.min_accuracy,
     )
     included = table["included"] == 1
     mean = f", with a mean duration of {table['duration_ms'][included].mean():.1f} ms" if included.any() else ""

@@ -72,12 +72,13 @@ def _overlaps(
 
 
 def _spectrum(ax: "Axes | None", table: dict[str, Any], label: str, colour: str) -> "Axes":
-    ax, limit = axes(ax, NARROW, 2.4), np.max(table.get("limit_95", np.nan))
+    ax, limit = axes(ax, NARROW, 2.4), np.ravel(table.get("limit_95", np.nan))[-1]
     if np.isnan(limit):
         ax.text(0.5, 0.5, "Too little firing in common", transform=ax.transAxes, ha="center", color=DOUBTFUL)
     else:
         ax.plot(table["frequency_hz"], table["coherence"], color=colour, linewidth=1.2)
-        ax.axhline(limit, color=DOUBTFUL, linestyle="dashed", linewidth=0.8)
+        limits = np.broadcast_to(table["limit_95"], table["frequency_hz"].shape)
+        ax.plot(table["frequency_hz"], limits, color=DOUBTFUL, linestyle="dashed", linewidth=0.8)
         ax.annotate("95 %", (1, limit), (2, 0), ax.get_yaxis_transform(), "offset points", va="center", size="small")
     ax.set(xlim=(0, MAX_COHERENCE_HZ), ylim=(0, None), xlabel="Frequency (Hz)", ylabel=label)
     return ax

@@ -4,8 +4,8 @@ from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
-from emgsort.analysis.firing import WINDOW_S, force_at, smoothed_impulses_hz, smoothed_intervals_hz
-from emgsort.analysis.trains import PAUSE_S, Train, by_segment, by_unit
+from emgsort.analysis.firing import WINDOW_S, smoothed_impulses_hz, smoothed_intervals_hz
+from emgsort.analysis.trains import PAUSE_S, Train, by_segment, by_unit, force_at
 from emgsort.data.result import Span
 from emgsort.report.layout import PageClock, with_unit
 

@@ -7,6 +7,7 @@ import numpy as np
 from markupsafe import Markup
 
 from emgsort.analysis.discharges import main_channel
+from emgsort.analysis.muaps import MAX_SIMPLE_PHASES
 from emgsort.analysis.trains import Table
 from emgsort.data.recording import VOLTS
 from emgsort.data.result import Decomposition, Waveform
@@ -23,7 +24,12 @@ MEASURES = {
     "rise_time_ms": "Rise time (ms)",
     "phases": "Phases",
     "turns": "Turns",
+    "mean_rate_hz": "Firing rate (Hz)",
+    "interval_cv": "CV of the intervals",
+    "jiggle_cad": "Jiggle: CAD",
+    "jiggle_ccc": "Jiggle: CCC",
 }
+COUNTS = ("phases", "turns")
 CARD_WIDTH, CARD_HEIGHT, CARD_POINTS = 170, 150, 400
 
 Limits = Mapping[str, Mapping[str, Sequence[float]]]  # By measure, then "mean" or "single": low and high.
@@ -45,13 +51,15 @@ def render(results: Mapping[str, Decomposition], table: Table, limits: Limits) -
         row["figure"] = _card(unit.muap, gain * unit.muap.values[:, channel], row, range_uv)
     return template("muscle.html").render(
         records=list(results),
+        warnings=[(name, warning) for name, result in results.items() for warning in result.warnings],
+        corrected=sum(row["markers_corrected"] for row in included),
         included=included,
         excluded=[row for row in rows if not row["included"]],
         simple=simple,
         enough=ENOUGH,
         limits=limits,
         groups={
-            title: [_statistics(group, name, limits.get(name, {})) for name in MEASURES]
+            title: [_statistics(group, name, limits.get(name, {})) for name in MEASURES if _known(group, name).size]
             for title, group in ((f"All {len(included)} MUAPs", included), (f"The {len(simple)} simple MUAPs", simple))
             if group
         },
@@ -59,15 +67,29 @@ def render(results: Mapping[str, Decomposition], table: Table, limits: Limits) -
     )
 
 
-def _statistics(rows: Sequence[Row], name: str, limits: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+def _known(rows: Sequence[Row], name: str) -> np.ndarray:
     values = np.array([row[name] for row in rows], dtype=float)
-    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75])
-    low, high = limits.get("single", (lower - 1.5 * (upper - lower), upper + 1.5 * (upper - lower)))
+    return values[np.isfinite(values)]
+
+
+def _usual_range(values: np.ndarray, name: str) -> tuple[float, float]:
+    """Return Tukey's fences. Counts often have equal quartiles, and one or two more are still ordinary."""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    reach = max(1.5 * (upper - lower), 2 if name in COUNTS else 0)
+    if name == "phases":
+        return min(lower - reach, 2), max(upper + reach, MAX_SIMPLE_PHASES)
+    return lower - reach, upper + reach
+
+
+def _statistics(rows: Sequence[Row], name: str, limits: Mapping[str, Sequence[float]]) -> dict[str, Any]:
+    values = _known(rows, name)
+    low, high = limits.get("single", _usual_range(values, name))
     return {
         "label": MEASURES[name],
         "mean": values.mean(),
         "sd": values.std(ddof=1) if values.size > 1 else np.nan,
-        "median": median,
+        "count": values.size,
+        "median": np.median(values),
         "range": (values.min(), values.max()),
         "outliers": (int(np.sum(values < low)), int(np.sum(values > high))),
         "limits": limits,

@@ -1,6 +1,6 @@
 """Synthetic intramuscular EMG with its true discharges. The same seed gives the same recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 
@@ -39,6 +39,8 @@ class Simulation:
     scored : list
         The near units that an operator could follow: between 1 and 4 kHz, their peak-to-peak
         size is at least 2.5 times the signal's RMS on some channel.
+    stimuli_s : array
+        If there are any, the recording has a pulse at each in its channel Trigger.
     """
 
     scenario: Scenario
@@ -47,6 +49,7 @@ class Simulation:
     trains: dict[int, np.ndarray]
     muaps: dict[int, np.ndarray]
     scored: list[int]
+    stimuli_s: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def reference(self) -> dict[int, np.ndarray]:
@@ -59,9 +62,17 @@ class Simulation:
             Channel.from_values(column, self.scenario.rate_hz, name=f"EMG{number}", unit="mV")
             for number, column in enumerate(self.traces.T, 1)
         ]
-        return Recording(
-            segments=[[*emg, Channel.from_values(self.force, firing.FORCE_RATE_HZ, name="Force", unit="%MVC")]]
-        )
+        force = Channel.from_values(self.force, firing.FORCE_RATE_HZ, name="Force", unit="%MVC")
+        return Recording(segments=[[*emg, force, *self._triggers()]])
+
+    def _triggers(self) -> list[Channel]:
+        if not self.stimuli_s.size:
+            return []
+        rate_hz = self.scenario.rate_hz
+        pulses = np.zeros(len(self.traces), np.float32)
+        for first in np.round(self.stimuli_s * rate_hz).astype(int):
+            pulses[first : first + round(firing.PULSE_S * rate_hz)] = 1
+        return [Channel.from_values(pulses, rate_hz, name="Trigger", unit="TTL")]
 
     def save(self, record: str | PathLike[str], *, overwrite: bool = False) -> Path:
         """Write a WFDB record and `NAME.truth.csv`, given its path without suffix. Return the header's path."""
@@ -77,6 +88,7 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         raise InputError(f"The seed is {seed}. Give a whole number, 0 or more.")
     rng = np.random.default_rng(seed)
     mixer, drive, common_s = Mixer(scenario, rng), firing.effort(scenario), firing.common_input(scenario, rng)
+    stimuli_s = firing.stimuli(scenario, rng)
     trains, shapes = {}, {}
     near_rms = 0.05  # What the noise is measured against if there is no near unit.
     for unit in range(1, scenario.units + scenario.background_units + 1):
@@ -84,7 +96,7 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         centre, nearest_mm = _place(scenario, mixer.contacts, near, rng)
         satellite = near and rng.random() < scenario.satellites
         fibres = muaps.draw_fibres(centre, nearest_mm, satellite, scenario.time_scale, rng)
-        trains[unit] = firing.draw_train(scenario, drive, common_s, rng)
+        trains[unit] = firing.draw_train(scenario, drive, common_s, stimuli_s, rng)
         shapes[unit] = mixer.add(fibres, trains[unit])
         if unit == scenario.units:
             near_rms = float(mixer.traces[:: len(mixer.traces) // 10**6 + 1].std()) or near_rms
@@ -97,7 +109,15 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
         if trains[unit].size and np.any(np.ptp(in_band(shapes[unit], scenario.rate_hz), axis=0) >= least)
     ]
     force = firing.FULL_EFFORT * drive
-    return Simulation(scenario=scenario, traces=mixer.traces, force=force, trains=trains, muaps=shapes, scored=scored)
+    return Simulation(
+        scenario=scenario,
+        traces=mixer.traces,
+        force=force,
+        trains=trains,
+        muaps=shapes,
+        scored=scored,
+        stimuli_s=stimuli_s,
+    )
 
 
 def _place(scenario: Scenario, contacts: np.ndarray, near: bool, rng: np.random.Generator) -> tuple[complex, float]:

@@ -9,6 +9,7 @@ FULL_EFFORT = 30.0  # % MVC
 TREMOR_HZ = 8.0
 REFRACTORY_S = 0.015
 COMMON_INPUT_HZ = 15.0
+PULSE_S = 0.002  # Of the trigger channel.
 
 
 def effort(scenario: Scenario) -> np.ndarray:
@@ -28,7 +29,29 @@ def common_input(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
     return np.sort(rng.uniform(0, scenario.duration_s, int(COMMON_INPUT_HZ * scenario.duration_s) + 1))
 
 
-def draw_train(scenario: Scenario, drive: np.ndarray, common_s: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def stimuli(scenario: Scenario, rng: np.random.Generator) -> np.ndarray:
+    """Return times whose intervals vary by a fifth either way, so that no unit keeps step with them."""
+    if not scenario.stimulus_hz:
+        return np.empty(0)
+    count = int(scenario.duration_s * scenario.stimulus_hz / 0.8) + 1
+    samples = np.round(np.cumsum(rng.uniform(0.8, 1.2, count)) / scenario.stimulus_hz * scenario.rate_hz)
+    return samples[samples < (scenario.duration_s - PULSE_S) * scenario.rate_hz] / scenario.rate_hz
+
+
+def _with_reflexes(
+    scenario: Scenario, times_s: np.ndarray, phase: np.ndarray, stimuli_s: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Let the phase run faster or slower during each reflex. Return the times with the reflexes' ends among them."""
+    ends_s = stimuli_s[:, None] + (scenario.reflex_latency_ms + np.array([0, scenario.reflex_duration_ms])) / 1000
+    finer_s = np.union1d(times_s, ends_s[ends_s < times_s[-1]])
+    is_during = ends_s.ravel().searchsorted(finer_s[:-1], side="right") % 2
+    steps = np.diff(np.interp(finer_s, times_s, phase)) * (1 + scenario.reflex * is_during)
+    return finer_s, np.cumsum([phase[0], *steps])
+
+
+def draw_train(
+    scenario: Scenario, drive: np.ndarray, common_s: np.ndarray, stimuli_s: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Draw one unit's discharges: a gamma renewal process in time warped by its rate."""
     rank = rng.random()  # Units recruited later fire more slowly.
     threshold = 0.02 + 0.8 * rank
@@ -37,6 +60,8 @@ def draw_train(scenario: Scenario, drive: np.ndarray, common_s: np.ndarray, rng:
     rate_hz = peak_hz * (0.6 + 0.4 * (drive - threshold) / (1 - threshold)) * (drive > threshold)
     rate_hz *= 1 + scenario.tremor * np.sin(2 * np.pi * TREMOR_HZ * times_s)
     phase = np.cumsum(rate_hz) / FORCE_RATE_HZ
+    if stimuli_s.size:
+        times_s, phase = _with_reflexes(scenario, times_s, phase, stimuli_s)
     refractory_s = REFRACTORY_S * scenario.time_scale
     dead = min(refractory_s * peak_hz, 0.5)
     shape = ((1 - dead) / scenario.interval_cv) ** 2

@@ -27,6 +27,14 @@ class Scenario:
     doublets: float = parameter(0.0, "Share of discharges with another 3 to 12 ms later.", minimum=0, maximum=1)
     synchrony: float = parameter(0.0, "Share of discharges drawn to a common input.", minimum=0, maximum=1)
     tremor: float = parameter(0.0, "Depth of an 8 Hz modulation of all rates.", minimum=0, maximum=1)
+    stimulus_hz: float = parameter(
+        0.0, "The mean rate of stimuli, which leave no artefact.", unit="Hz", minimum=0, maximum=3
+    )
+    reflex: float = parameter(
+        0.0, "The share by which all rates change after each; -1 silences.", minimum=-1, maximum=20
+    )
+    reflex_latency_ms: float = parameter(35.0, "From a stimulus to that change.", unit="ms", minimum=0, maximum=150)
+    reflex_duration_ms: float = parameter(10.0, "How long it lasts.", unit="ms", minimum=1, maximum=100)
     magnitude_cv: float = parameter(0.04, "Variation of size between discharges.", minimum=0, maximum=0.5)
     jitter_us: float = parameter(15.0, "SD of each near fibre's delay.", unit="us", minimum=0, maximum=500)
     blocking: float = parameter(0.0, "Chance that a unit's third nearest fibre fails.", minimum=0, maximum=1)

@@ -59,9 +59,24 @@ def test_jiggle_of_alternating_sizes_and_of_alternating_shapes():
     assert (sized["jiggle_cad"], sized["jiggle_ccc"]) == pytest.approx((0.2, 1), abs=0.015)
     shaped = measure({1: TIMES_S}, signal((notched, TIMES_S, 1), (other, TIMES_S[::2] - 0.001, 0.05)))
     ms = np.linspace(-3.5, 1.5, 101)
-    assert shaped["jiggle_ccc"] == pytest.approx(
-        np.corrcoef(notched(ms), notched(ms) + 0.05 * other(ms + 1))[0, 1], 1e-3
-    )
+    changed = notched(ms) + 0.05 * other(ms + 1)
+    best = max(np.corrcoef(notched(ms + lag_ms), changed)[0, 1] for lag_ms in np.linspace(-0.1, 0.1, 41))
+    assert shaped["jiggle_ccc"] == pytest.approx(best, abs=1e-3)
+
+
+@pytest.mark.parametrize("error_s", [0.5 / RATE_HZ, 2 / RATE_HZ])
+def test_an_error_of_timing_is_no_jiggle(error_s):
+    given_s = TIMES_S + np.random.default_rng(0).uniform(-error_s, error_s, TIMES_S.size)
+    figures = measure({1: given_s}, signal((other, TIMES_S, 1), noise=0.002))
+    assert (figures["jiggle_cad"], figures["jiggle_ccc"]) == pytest.approx((0, 1), abs=0.003)
+
+
+def test_noise_is_no_jiggle_and_too_much_of_it_gives_a_reason():
+    some, much = (measure({1: TIMES_S}, signal((notched, TIMES_S, 1), noise=noise)) for noise in (0.08, 0.3))
+    assert some["jiggle_cad"] == pytest.approx(0, abs=0.02)
+    assert (some["jiggle_ccc"], some["jiggle_reason"]) == (pytest.approx(1, abs=0.003), "")
+    assert np.isnan([much["jiggle_cad"], much["jiggle_ccc"]]).all()
+    assert "noise" in much["jiggle_reason"]
 
 
 def test_a_satellite_does_not_lengthen_the_duration():

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from matching import person
 from records import DATA
+from scipy.stats import spearmanr
 
 import emgsort
 from emgsort import analysis
@@ -47,15 +48,20 @@ def main():
     errors = np.concatenate([errors_in_noise_ms(seed) for seed in range(10)])
     figures = f"median {np.median(errors):.2f} ms, {np.sum(errors <= 1)} within 1 ms, at most {errors.max():.1f} ms"
     print(f"{errors.size} simulated units in noise: {figures}")
-    print(f"{'person':<8}{'accepted':>9}{'mean ms':>9}{'included':>9}{'mean ms':>9}{'polyphasic %':>14}")
+    print(
+        f"{'person':<8}{'accepted':>9}{'mean ms':>9}{'included':>9}{'mean ms':>9}{'polyphasic %':>14}{'with size':>11}"
+    )
+    correlations = []
     with tempfile.TemporaryDirectory() as scratch:
         for name, records in groupby(sorted(DATA.glob("clinical/*.hea")), lambda record: person(record.stem)):
             results = [decomposed(record, keep or Path(scratch)) for record in records]
             table = analysis.muscle_table(results)
             durations, used = table["duration_ms"], table["included"] == 1
             figures = f"{used.sum():>9}{durations[used].mean():>9.1f}{100 * table['polyphasic'][used].mean():>14.0f}"
-            print(f"{name:<8}{used.size:>9}{np.nanmean(durations):>9.1f}{figures}", flush=True)
+            correlations.append(spearmanr(table["peak_to_peak"][used], durations[used]).statistic)
+            print(f"{name:<8}{used.size:>9}{np.nanmean(durations):>9.1f}{figures}{correlations[-1]:>11.2f}", flush=True)
             differences += [one for result in results for one in differences_ms(result)]
+    print(f"The median rank correlation of duration with amplitude is {np.median(correlations):.2f}")
     figures = f"median {np.median(differences):.2f} ms, {100 * np.mean(np.greater(differences, 5)):.1f} % over 5 ms"
     print(f"Odd against even discharges of {len(differences)} units: {figures}")
 

@@ -103,3 +103,17 @@ def test_the_notebook_runs_and_recovers_what_it_planted(tmp_path, monkeypatch, r
     thresholds = [units["recruitment_force"][units["id"] == number] for number in np.unique(units["id"])]
     assert sorted(map(np.mean, thresholds)) == pytest.approx([6, 18, 28, 38, 56], abs=1)
     assert max(map(np.ptp, thresholds)) < 1
+
+
+@pytest.mark.parametrize("plot", [plots.psth, plots.psf])
+def test_a_cumulative_sum_marks_the_reflex_of_the_table(plot):
+    events_s = np.arange(1, 60, 1.013)
+    own_s = np.cumsum(np.random.default_rng(0).normal(0.1, 0.01, 620))
+    trains = {1: np.sort([*own_s, *(events_s + 0.041)])}
+    table = analysis.reflex_table(trains, events_s)
+    row = list(table["source"]).index(plot.__name__)
+    [marks] = [line for line in plot(trains, 1, events_s, cusum=True).lines if line.get_marker() == "o"]
+    assert marks.get_xdata().tolist() == [
+        table["latency_ms"][row],
+        table["latency_ms"][row] + table["duration_ms"][row],
+    ]

@@ -38,4 +38,5 @@ def emgsort_exporters() -> dict[str, type[Exporter]]:
         "rates": measures.Rates,
         "recruitment": measures.Recruitment,
         "spikeinterface": spikeinterface.SortingFolder,
+        "surface": measures.Surface,
     }

@@ -14,11 +14,15 @@ from emgsort.analysis import (
     pooled_coherence_table,
     rate_table,
     recruitment_table,
+    surface_table,
 )
 from emgsort.stages import Decomposition, parameter, write_csv
 
 
+@dataclass(frozen=True, kw_only=True)
 class _Measures:
+    min_accuracy: float = parameter(0.0, "The least estimated accuracy of a unit that counts.", minimum=0, maximum=1)
+
     def table(self, trains: Any, **options: Any) -> dict[str, Any]:
         raise NotImplementedError
 
@@ -29,6 +33,14 @@ class _Measures:
 @dataclass(frozen=True, kw_only=True)
 class _OfFiring(_Measures):
     sure_only: bool = parameter(False, "Leave out the intervals that touch a doubtful discharge or a likely miss.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfContractions(_OfFiring):
+    contractions: str = parameter("", "Their starts and stops in seconds, as in 0:20,25:45; by default they are found.")
+
+    def contractions_s(self) -> Any:
+        return [bounds.split(":") for bounds in self.contractions.split(",")] if self.contractions else None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,11 +106,11 @@ class Muaps(_Measures):
     level_uv: float = parameter(0.0, "What counts as off the baseline; 0 follows the noise.", unit="uV", minimum=0)
 
     def table(self, trains: Any, **options: Any) -> dict[str, Any]:
-        return muap_table(trains, level_uv=self.level_uv or None, **options)
+        return muap_table(trains, level_uv=self.level_uv or None, min_accuracy=self.min_accuracy, **options)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Recruitment(_OfFiring):
+class Recruitment(_OfContractions):
     """Write each unit's thresholds, and its rates at recruitment, plateau and derecruitment."""
 
     suffix: ClassVar[str] = "-recruitment.csv"
@@ -109,11 +121,17 @@ class Recruitment(_OfFiring):
     def table(self, trains: Any, **options: Any) -> dict[str, Any]:
         plateau_s = (self.plateau_start_s, self.plateau_stop_s)
         options |= {"max_force": self.max_force or None, "plateau_s": plateau_s if any(plateau_s) else None}
-        return recruitment_table(trains, sure_only=self.sure_only, **options)
+        return recruitment_table(
+            trains,
+            sure_only=self.sure_only,
+            min_accuracy=self.min_accuracy,
+            contractions_s=self.contractions_s(),
+            **options,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeltaF(_OfFiring):
+class DeltaF(_OfContractions):
     """Write delta F for each pair of units, and whether the pair is valid."""
 
     suffix: ClassVar[str] = "-delta-f.csv"
@@ -123,7 +141,8 @@ class DeltaF(_OfFiring):
     min_modulation_hz: float = parameter(0.5, "The least range of the control's rate.", unit="Hz", minimum=0)
 
     def table(self, trains: Any, **options: Any) -> dict[str, Any]:
-        return delta_f_table(trains, **asdict(self), **options)
+        options |= {name: value for name, value in asdict(self).items() if name != "contractions"}
+        return delta_f_table(trains, contractions_s=self.contractions_s(), **options)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,3 +156,18 @@ class PooledCoherence(Coherence):
     def table(self, trains: Any, **options: Any) -> dict[str, Any]:
         options |= asdict(self) | {"group_size": self.group_size or None}
         return pooled_coherence_table(trains, **options)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Surface(_Measures):
+    """Write the average of other channels, such as surface EMG, around each unit's discharges."""
+
+    suffix: ClassVar[str] = "-surface.csv"
+    channels: str = parameter("", "Their names, with commas between; by default all in volts but the force.")
+    before_ms: float = parameter(25.0, "The time before each discharge.", unit="ms", minimum=0, maximum=1000)
+    after_ms: float = parameter(25.0, "The time after each discharge.", unit="ms", minimum=0, maximum=1000)
+
+    def table(self, trains: Any, **options: Any) -> dict[str, Any]:
+        names = [name.strip() for name in self.channels.split(",")] if self.channels else None
+        options |= asdict(self) | {"channels": names}
+        return surface_table(trains, **options)
