@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -80,21 +80,3 @@ def _take_turn(step: Callable[[int], None], block: int, earlier: list[Future[Non
         done.set_exception(error)
         raise
     done.set_result(None)
-
-
-def running_ahead(tasks: Iterable[Callable[[], Value]], depth: int, jobs: int) -> Generator[Value, None, None]:
-    """Yield each task's value in order. The first runs alone, and then `depth` are under way at once.
-
-    A task is drawn from `tasks` just after the value `depth` places before it was used, whatever `jobs` is.
-    """
-    threads = ThreadPoolExecutor(jobs)
-    under_way = deque[Callable[[], Value]]()
-    try:
-        for number, task in enumerate(tasks):
-            under_way.append(threads.submit(task).result if number and min(jobs, depth) > 1 else task)
-            if number == 0 or len(under_way) == depth:
-                yield under_way.popleft()()
-        while under_way:
-            yield under_way.popleft()()
-    finally:
-        threads.shutdown(cancel_futures=True)

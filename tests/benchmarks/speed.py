@@ -218,7 +218,7 @@ def long(folder, scratch):
     ours_s = scaling(record, scratch)
     if release := os.environ.get("EMGSORT_RELEASE"):
         earlier = {"PYTHONPATH": os.pathsep.join([release, f"{release}/plugins"])}
-        long_run("to compile", simulated(scratch, 0.2), scratch, earlier)
+        long_run("to compile", simulated(scratch, 1), scratch, earlier)
         release_s = long_run("the release on two cores", record, scratch, earlier, jobs=2)
         print(f"This version is {release_s / ours_s:.2f} times as fast.")
 

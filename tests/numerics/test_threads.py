@@ -3,7 +3,7 @@ import time
 import numpy as np
 import pytest
 
-from emgsort.numerics.threads import in_threads, in_turns, running_ahead
+from emgsort.numerics.threads import in_threads, in_turns
 
 
 @pytest.mark.parametrize("count", [1, 2, 9])
@@ -32,16 +32,6 @@ def test_values_come_in_order_and_errors_reach_the_caller(jobs):
     assert in_threads(abs, [], jobs) == []
     with pytest.raises(ZeroDivisionError):
         in_threads(lambda item: 1 / (item - 5), range(9), jobs)
-
-
-@pytest.mark.parametrize("jobs", [1, 2, 7])
-@pytest.mark.parametrize(("depth", "expected"), [(1, [0, 1, 2, 3, 4, 5, 6]), (3, [0, 1, 1, 1, 2, 3, 4])])
-def test_a_task_that_runs_ahead_knows_the_same_on_any_threads(jobs, depth, expected):
-    used = []
-    tasks = (lambda known=len(used): known for _ in range(7))  # noqa: B008
-    for value in running_ahead(tasks, depth, jobs):
-        used.append(value)
-    assert used == expected
 
 
 def test_work_within_shared_work_does_not_wait_for_itself():
