@@ -16,10 +16,20 @@ from emgsort.appraisal.stretch import span_of
 from emgsort.data.change import Change, Rows, near, places_of, rows_of
 from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.editing import units as whole
-from emgsort.editing.alternatives import MOVE_S, OVERLAP_S, SNAP_S, Alternative, alternatives, rows_near, too_close
+from emgsort.editing.alternatives import (
+    MOST,
+    MOVE_S,
+    OVERLAP_S,
+    SNAP_S,
+    Alternative,
+    alternatives,
+    rows_near,
+    too_close,
+)
 from emgsort.editing.effects import share_contacts, taking, without_scraps
+from emgsort.editing.ends import gap_beyond
 from emgsort.editing.moment import exchange
-from emgsort.editing.place import WHOLE, Place, question
+from emgsort.editing.place import ENDS, WHOLE, Place, question
 from emgsort.editing.queue import Queue
 from emgsort.editing.rerun import rerun
 from emgsort.editing.state import State
@@ -250,8 +260,13 @@ class Editor:
             self._unit(number)
         if place.kind in WHOLE:
             return verdicts(self._state, place)
-        moment = self._state.moment(place.segment, place.start_s - MOVE_S, place.stop_s + MOVE_S)
-        return [self._spelled_out(one) for one in alternatives(self._state.result, moment, place)]
+        offered = self._local_alternatives(place)
+        if place.kind in ENDS and (gap := gap_beyond(self._state.result, place)):
+            removals = [one for one in offered if not one.change.added]
+            others = [*(one for one in offered if one.change.added), *self._local_alternatives(gap)]
+            others = sorted(others, key=lambda one: -one.odds)[: MOST - len(removals)]
+            offered = sorted([*others, *removals], key=lambda one: -one.odds)
+        return offered
 
     @_edit
     def choose(self, alternative: Alternative) -> None:
@@ -302,6 +317,10 @@ class Editor:
         if not found:
             raise InputError("The list of times is empty. Give the time of at least one discharge.")
         return list({(row[1], row[2]): row for row in found}.values())
+
+    def _local_alternatives(self, place: Place) -> list[Alternative]:
+        moment = self._state.moment(place.segment, place.start_s - MOVE_S, place.stop_s + MOVE_S)
+        return [self._spelled_out(one) for one in alternatives(self._state.result, moment, place)]
 
     def _spelled_out(self, alternative: Alternative) -> Alternative:
         """Add to an alternative's summary whom an overlap that is solved anew leaves out, and any verdict."""

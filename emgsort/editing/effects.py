@@ -39,7 +39,10 @@ def listed(numbers: Sequence[int]) -> str:
 def taking(removed: Rows, named: Collection[int]) -> str:
     """Return the end of a summary: what an edit takes from other units than those that it has named."""
     counts = Counter(row[0] for row in removed if row[0] not in named)
-    losses = [f"{count} from unit {number}" for number, count in sorted(counts.items())]
+    losses = []
+    for count in sorted(set(counts.values()), reverse=True):
+        losers = sorted(number for number in counts if counts[number] == count)
+        losses.append(f"{count}{' each' * (len(losers) > 1)} from {listed(losers)}")
     return f", taking {' and '.join(losses)}" if losses else ""
 
 

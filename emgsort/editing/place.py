@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 WHOLE = ("pair", "mixed", "doubtful", "train", "link")
-LOCAL = ("discharge", "gap", "short", "unassigned")
+ENDS = ("first", "last")
+LOCAL = ("discharge", "gap", "short", "unassigned", *ENDS)
 WORTH = 0.25  # A place that is expected to mend fewer errors is not worth a person's time.
 
 
@@ -16,7 +17,7 @@ class Place:
     kind : str
         Of whole units: "pair" (two that may be one), "mixed" (one that may be two), "doubtful" (one that may be good),
         "train" (one with many faults) or "link" (one that may be another after a break). Else "discharge"
-        (an unsure one), "gap", "short" (interval) or "unassigned" (potential).
+        (an unsure one), "gap", "short" (interval), "unassigned" (potential), or a train's "first" or "last" discharge.
     unit : int or None
     segment : int
     time_s : float

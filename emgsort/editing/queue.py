@@ -1,6 +1,6 @@
 """Where an answer mends most. That follows from the trains and the templates, so the list is quick to make."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +9,7 @@ from emgsort.analysis.trains import PAUSE_S, Train, as_trains, by_unit
 from emgsort.data.change import HOLD_S, near
 from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.editing.ends import ends
 from emgsort.editing.place import LOCAL, Place, question
 from emgsort.editing.questions import MIN_DOUBT, questions
 from emgsort.editing.state import State
@@ -19,8 +20,10 @@ SHORT_DOUBT = 0.2  # From this chance of a stray discharge, the interval is aske
 AT_ENDS = 0.4
 UNASSIGNED_DOUBT = 0.3
 UNKNOWN_ACCURACY = 0.6
-# For each of the `LOCAL` kinds, the errors that an answer removes, over its doubt, as the review benchmark shows.
-YIELDS = (0.5, 0.3, 0.3, 0.3)
+# The errors that an answer at a single place removes, over its doubt, by the estimated accuracy of its unit. In a poor
+# unit the alternatives are seldom better than what is there. The review benchmark shows these yields.
+ACCURACIES = (0.8, 0.95)
+YIELDS = (0.1, 0.35)
 
 
 class Queue:
@@ -33,12 +36,15 @@ class Queue:
         """Return those that are not decided, by the errors that an answer is expected to remove."""
         result = state.result
         settled = state.settled()
-        estimates = {
-            unit.id: float(np.nan_to_num(unit.quality.get(ACCURACY, np.nan), nan=UNKNOWN_ACCURACY))
-            for unit in state.appraised().units
-        }
-        whole = [place for place in questions(result, estimates) if question(place) not in settled]
-        return sorted([*whole, *map(_place, self._local(result, state.held()).tolist())], key=lambda one: -one.gain)
+        now = _estimates(state.appraised())
+        at_first = now | _estimates(state.automatic)
+        # A doubtful unit is asked about for the method's reason, so by the method's estimate.
+        estimates = {unit.id: (now if unit.accepted else at_first)[unit.id] for unit in result.units}
+        whole = [place for place in questions(result, estimates) if _is_open(place, settled, result)]
+        # A unit's places yield as the method left it: edits raise an estimate more easily than they mend a train.
+        yields = {number: float(np.interp(estimate, ACCURACIES, YIELDS)) for number, estimate in at_first.items()}
+        local = [_place(row, yields) for row in self._local(result, state.held()).tolist()]
+        return sorted([*whole, *local], key=lambda one: -one.gain)
 
     def _local(self, result: Decomposition, held: np.ndarray) -> np.ndarray:
         self._known = {
@@ -50,10 +56,30 @@ class Queue:
         return rows[~near(rows[:, 2:4], held, HOLD_S)]
 
 
-def _place(row: list[float]) -> Place:
+def _estimates(result: Decomposition) -> dict[int, float]:
+    return {
+        unit.id: float(np.nan_to_num(unit.quality.get(ACCURACY, np.nan), nan=UNKNOWN_ACCURACY)) for unit in result.units
+    }
+
+
+def _is_open(place: Place, settled: set[tuple[object, ...]], result: Decomposition) -> bool:
+    """Tell whether a question has no answer. Once a unit is judged whole, it is not asked about alone again."""
+
+    def is_judged(number: int | None) -> bool:
+        return ("doubtful", number) in settled or ("mixed", number) in settled
+
+    if question(place) in settled:
+        return False
+    if place.kind == "pair":
+        return not any(is_judged(one.id) for one in result.units if one.id in question(place) and not one.accepted)
+    return place.kind == "link" or not is_judged(place.unit)
+
+
+def _place(row: list[float], yields: Mapping[int, float]) -> Place:
     kind, unit, segment, time_s, start_s, stop_s, doubt = row
-    fields = {"time_s": time_s, "start_s": start_s, "stop_s": stop_s, "doubt": doubt, "gain": doubt * YIELDS[int(kind)]}
     number = None if LOCAL[int(kind)] == "unassigned" else int(unit)
+    gain = doubt * (YIELDS[0] if number is None else yields[number])
+    fields = {"time_s": time_s, "start_s": start_s, "stop_s": stop_s, "doubt": doubt, "gain": gain}
     return Place(kind=LOCAL[int(kind)], unit=number, segment=int(segment), other=None, **fields)
 
 
@@ -92,4 +118,9 @@ def _of_train(number: int, train: Train, wrong: np.ndarray, scale: float) -> Ite
         ends_s = starts_s[short[once]], stops_s[short[once]]
         yield _rows("short", number, train.segment, times_s[suspect[once]], *ends_s, doubt[once])
         listed[suspect] = True
+        for kind, row, end_doubt in ends(train):
+            if not listed[row]:
+                time_s = times_s[[row]]
+                yield _rows(kind, number, train.segment, time_s, time_s, time_s, np.fmax(end_doubt, wrong[row]))
+                listed[row] = True
     yield _rows("discharge", number, train.segment, times_s, times_s, times_s, wrong * ~listed)

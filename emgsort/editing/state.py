@@ -1,17 +1,17 @@
 """A result folder under review: the automatic result, its log, and what the two give."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
 from emgsort.appraisal.figures import Appraiser
-from emgsort.appraisal.stretch import KEPT_BLOCKS, Stretch, block_at, make_stretch
+from emgsort.appraisal.stretch import KEPT_BLOCKS, Stretch, block_at, has_signal, make_stretch
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, Span, Waveform
 from emgsort.editing.effects import middle_of, without_scraps
@@ -48,7 +48,7 @@ class State:
             logger.warning(warning)
         self._stamp = stamp
         self.appraiser = Appraiser(self._automatic)
-        self._before: Decomposition | None = None  # The result before the last step, if that was an edit made here.
+        self._last_residual: Callable[[], float | None] | None = None  # It is measured when first asked for.
         self._appraised: tuple[Decomposition, Decomposition] | None = None
 
     def _on_disk(self) -> list[tuple[int, int]]:
@@ -77,6 +77,11 @@ class State:
         self._emg.cache_clear()
         self._stretches.clear()
         self.appraiser = Appraiser(self._automatic)
+
+    @property
+    def automatic(self) -> Decomposition:
+        self._catch_up()
+        return self._automatic
 
     @property
     def log(self) -> Log:
@@ -117,22 +122,23 @@ class State:
         except (ValueError, KeyError) as error:
             raise InputError(f"This edit does not fit the result as it is now ({error}). Make it anew.") from None
         self._write("edit", change)
-        self._before = self._result
+        self._last_residual = cache(partial(self._residual_ratio, self._result, after, change))
         self._result = after
 
     def last_residual(self) -> float | None:
         """Return the energy left near the discharges that the last edit touched, over that left before it."""
-        after = self.result
-        if self._before is None:
-            return None
-        change = self._log.done[-1][1]
+        self._catch_up()
+        return self._last_residual() if self._last_residual else None
+
+    def _residual_ratio(self, before: Decomposition, after: Decomposition, change: Change) -> float | None:
         rows = (*change.removed, *change.added)
         if not rows or (middle := middle_of(change)) is None:
             return None
         span = block_at(after, *middle)
-        times_s = np.array([row[2] for row in rows if row[1] == span.segment])
-        times_s = times_s[(times_s >= span.start_s) & (times_s <= span.stop_s)]
-        was, left = (self.appraiser.block(span).left(one.units, times_s).energy for one in (self._before, after))
+        if not has_signal(after, span):
+            return None
+        times_s = np.array([row[2] for row in rows if row[1] == span.segment and span.start_s <= row[2] <= span.stop_s])
+        was, left = (self.appraiser.block(span).left(one.units, times_s).energy for one in (before, after))
         return left / was
 
     def revision(self) -> str:
@@ -145,7 +151,7 @@ class State:
         if not (self.log.done if action == "undo" else self.log.undone):
             raise InputError(f"There is nothing to {action}.")
         self._write(action)
-        self._before = None
+        self._last_residual = None
         self._result = self._log.replayed(self._automatic)
 
     def _write(self, action: str, change: Change | None = None) -> None:

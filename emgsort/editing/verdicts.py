@@ -15,7 +15,7 @@ from emgsort.editing.alternatives import MOST, Alternative
 from emgsort.editing.effects import without_scraps
 from emgsort.editing.following import followed
 from emgsort.editing.place import Place, question
-from emgsort.editing.questions import from_break
+from emgsort.editing.questions import from_break, is_artefact
 from emgsort.editing.state import State
 from emgsort.errors import InputError
 from emgsort.model.firing import MIN_DISCHARGES, Rhythm, rhythm_of
@@ -24,15 +24,27 @@ from emgsort.model.fit import TEMPLATE_COST, log_chance
 
 ACCEPTED = {"accepted": True, "reason": "accepted in review"}
 REJECTED = {"accepted": False, "reason": "rejected in review"}
+ORDER = {"Leave": -1, "Reject": 1}  # By an alternative's first word.
 
 
 def verdicts(state: State, place: Place) -> list[Alternative]:
-    """Return the edits that would settle a question, the likeliest first. Rejecting mends nothing, and comes last."""
+    """Return the edits that would settle a question, the likeliest first.
+
+    Rejecting mends nothing, and comes last. But an artefact is first offered to be left out.
+    """
     span = block_at(state.result, place.segment, place.time_s)
     whole_changes = (without_scraps(state.result, change) for change in _changes(state, place, span))
     changes = {change.summary: change for change in whole_changes}
-    rated = [_rated(state, place, span, replace(one, settled=[question(place)])) for one in changes.values()]
-    return sorted(rated, key=lambda one: (one.summary.startswith("Reject"), -one.odds))[:MOST]
+    rated = [_rated(state, place, span, replace(one, settled=_settled(place, one))) for one in changes.values()]
+    return sorted(rated, key=lambda one: (ORDER.get(one.summary.split()[0], 0), -one.odds))[:MOST]
+
+
+def _settled(place: Place, change: Change) -> list[tuple[object, ...]]:
+    """Return what an answer settles: its question, any verdict, and that the parts of a split are two."""
+    numbers = sorted(entry["id"] for entry in change.units)
+    if len(numbers) == 2:
+        return [question(place), ("pair", *numbers)]
+    return [question(place), *(("doubtful", entry["id"]) for entry in change.units if "accepted" in entry)]
 
 
 def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
@@ -49,6 +61,11 @@ def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
         return
     if place.kind == "link":
         yield whole.split(result, unit, state.next_id(), from_break(unit, place.segment, place.time_s), state.appraiser)
+        return
+    if is_artefact(unit):
+        entry = {"id": unit.id, "accepted": False, "reason": unit.reason}
+        yield Change(summary=f"Leave unit {unit.id} out, as an artefact", units=[entry])
+        yield Change(summary=f"Accept unit {unit.id} all the same", units=[{"id": unit.id, **ACCEPTED}])
         return
     if place.kind == "mixed":
         with suppress(InputError):  # It has too few discharges.

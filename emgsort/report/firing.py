@@ -20,7 +20,7 @@ DASHES = ("none", "6 3", "2 2")  # They tell units of one colour apart.
 SITE = "#eef4f9"
 LABEL_HEIGHT = 13
 LEAD = 16  # The width in which a line bends from a curve's height to its label's.
-LABELS_WIDTH = 16  # By which the force's ticks make way for the labels.
+LABELS_WIDTH = 22  # By which the force's ticks make way for the labels.
 MAX_CURVES = 14
 
 

@@ -86,7 +86,7 @@ const ACTIONS = [
   { id: "detach", box: "discharges", key: "D", label: () => "Split off", lacks: needsSome,
     act: (_, { time_s, ...rest } = several()) => edit("split", { ...rest, times_s: time_s }) },
   { id: "resolve", box: "discharges", key: "S", touches: () => ui.displaced,
-    label: () => `Re-solve at the cursor with ${unitNames()}${ui.displaced?.words ?? ""}`,
+    label: () => `Re-solve here with ${unitNames()}${ui.displaced?.words ?? ""}`,
     lacks: () => (!ui.chosen.length && "Choose the superposed units first: Shift-click their cards.") || needsCursor(),
     act: () => edit("resolve", { ...here(), units: ui.chosen }) },
   { id: "accept", box: "verdict", label: () => "Accept", lacks: needsOne, act: () => judge("accept") },

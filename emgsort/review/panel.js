@@ -13,11 +13,13 @@ function unchanged({ kind, unit, other }) {
     pair: `Keep ${unit} and ${other} apart`,
     mixed: `Keep ${unit} as one unit`,
     doubtful: `Leave unit ${unit} out`,
-    train: "Keep the train as it is",
+    train: "Keep the train",
     link: `Keep ${unit} as one unit`,
     discharge: "Keep the discharge",
     gap: "Leave the gap",
-    short: "Keep both discharges",
+    short: "Keep both",
+    first: "Keep it first",
+    last: "Keep it last",
     unassigned: "Leave it unassigned",
   }[kind];
 }
@@ -38,15 +40,17 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
   const asked = {
     pair: `Are units ${unit} and ${other} one? Look for like shapes, and a hole in the middle of the correlogram.`,
     mixed: `Is unit ${unit} two units? Look for two shapes or sizes, and for short intervals.`,
-    doubtful: `Is the doubtful unit ${unit} good? Look for one shape, and a band of intervals.`,
+    doubtful: `Should unit ${unit} be accepted? It was left out: ${card(unit)?.reason}. Look for one shape, and a band of intervals.`,
     train: `Unit ${unit} probably has several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
     link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break.`,
     discharge: `Unit ${unit} at ${seconds(time_s)} is unsure.`,
     gap: `Unit ${unit} has a gap of ${length}. It was due near ${seconds(time_s)}.`,
     short: `Unit ${unit} fires twice within ${length}, from ${seconds(start_s)}.`,
+    first: `Does unit ${unit} begin at ${seconds(time_s)}? That sets its threshold of recruitment.`,
+    last: `Does unit ${unit} end at ${seconds(time_s)}? That sets its threshold of derecruitment.`,
     unassigned: `The potential at ${seconds(time_s)} belongs to no unit.`,
   }[kind];
-  if (!ui.alternatives) return `${asked} (Decided.)`;
+  if (!ui.alternatives) return kind === "doubtful" ? `Unit ${unit} is decided.` : `${asked} (Decided.)`;
   const worth = gain >= 1.5 ? ` An answer may mend about ${gain.toFixed(0)} errors.` : "";
   const likelier = !ui.alternatives.length || ui.alternatives[0].odds < -CLEAR_ODDS ? " Nothing found fits better than what is there." : "";
   return asked + worth + likelier + (ui.worthwhile ? "" : " From here on, the queue is hardly worth your time.");

@@ -19,9 +19,9 @@ from emgsort.cli.console import print_table
 from emgsort.simulate import Scenario, simulate
 
 REPEATS = 5
+SHOWN = "(state) => run(() => { Object.assign(ui, state); goTo(ui.cursor); })"  # Only what is in view can be edited.
 # The history changes once the plots hold the edit, and the page stops being "pending" with the figures.
-TIMED = """([id, state]) => new Promise((resolve) => {
-    Object.assign(ui, state);
+TIMED = """(id) => new Promise((resolve) => {
     const started = performance.now(), before = $("history").start, times = [];
     const look = () => {
         const now = (performance.now() - started) / 1000;
@@ -43,7 +43,9 @@ def measure(page, result):
         both = {"chosen": [first.id, second.id]}
         for name, state in {"remove": here, "add": here, "merge": both, "undo": {}}.items():
             page.wait_for_selector("body:not(.busy)")
-            times.setdefault(name, []).append(page.evaluate(TIMED, [name, state]))
+            page.evaluate(SHOWN, state)
+            page.wait_for_selector("body:not(.busy)")
+            times.setdefault(name, []).append(page.evaluate(TIMED, name))
     return times
 
 

@@ -5,6 +5,7 @@ python tests/benchmarks/review.py [FOLDER] [--only PATTERN,...] [--results FOLDE
 The reviewer always takes the first place in the queue. Of the alternatives offered there it chooses the one that
 removes most errors in the scored units, and confirms the place if none removes any. An error is a false or a
 missed discharge, and a scored unit for which no accepted unit stands is missed whole.
+The second table sets the queue's yields: each is right where its kind's expected and removed errors agree.
 """
 
 import argparse
@@ -33,7 +34,7 @@ def review(folder, case, answers, visits):
     """Return the errors after each number of answers. Note each visit's doubt, promise, gain and rank chosen."""
     editor = emgsort.Editor(folder)
     curve = [errors(editor.result, case)]
-    while len(curve) <= answers and curve[-1] and (queue := editor.queue()):
+    while len(curve) <= answers and (queue := editor.queue()):
         place, result = queue[0], editor.result
         offered = editor.alternatives(place)
         left = [curve[-1], *(errors(one.change.applied_to(result), case) for one in offered)]
@@ -68,8 +69,10 @@ def main():
     rows += [("all", *total), ("removed, of all", *(f"{1 - left / max(total[0], 1):.0%}" for left in total))]
     rows += [("removed, mean of records", *(f"{1 - share:.0%}" for share in np.mean(faulty / faulty[:, :1], axis=0)))]
     print_table(["errors after answers", *map(str, shown)], rows, text_columns=(0,))
+    every = [visit for some in visits.values() for visit in some]
     header = ["kind", "visits", "doubt", "expected", "removed", "edits", "first alternative"]
     rows = [(kind, len(some), *(f"{one:.0f}" for one in np.sum(some, axis=0))) for kind, some in visits.items()]
+    rows.append(("all", sum(row[1] for row in rows), *(f"{one:.0f}" for one in np.sum(every, axis=0))))
     print_table(header, rows, text_columns=(0,))
 
 

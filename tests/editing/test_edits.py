@@ -13,6 +13,7 @@ import emgsort
 from emgsort import analysis
 from emgsort.editing.following import STEADY, likeliest_train
 from emgsort.editing.moment import best_rows
+from emgsort.editing.place import WHOLE, WORTH
 from emgsort.model.firing import log_density
 
 ARRAYS = ("times_s", "segments", "amplitudes", "probabilities")
@@ -216,6 +217,35 @@ def test_following_a_rhythm_names_the_unit_that_it_takes_from(result, open_with)
     [place] = [one for one in editor.queue() if (one.kind, one.unit) == ("doubtful", 1)]
     following = next(one for one in editor.alternatives(place) if one.summary.startswith("Follow"))
     assert f"taking {stolen.sum()} from unit 9" in following.summary
+
+
+def test_an_artefact_is_asked_about_last_and_first_offered_to_be_left_out(result, open_with):
+    first, *rest = result.units
+    editor = open_with([replace(first, accepted=False, reason="in step with the 50 Hz mains"), *rest])
+    place = editor.queue()[-1]
+    assert (place.kind, place.unit, place.gain) == ("doubtful", 1, 0)
+    editor.choose(editor.alternatives(place)[0])
+    assert editor.history == ["Leave unit 1 out, as an artefact"]
+    assert 1 not in editor.result.spike_times
+
+
+def test_an_answered_unit_is_not_asked_about_again(result, open_with):
+    first, *rest = result.units
+    holed = part(first, np.arange(first.times_s.size) % 6 != 3, accepted=False, quality={"estimated_accuracy": 0.6})
+    editor = open_with([holed, *rest])
+    place, *others = editor.queue()
+    editor.choose(next(one for one in editor.alternatives(place) if one.summary == "Accept unit 1"))
+    assert not [one for one in editor.queue() if one.unit == 1 and one.kind in WHOLE]
+    assert sum(one.gain >= WORTH for one in editor.queue()) == sum(one.gain >= WORTH for one in others)
+
+
+@pytest.mark.parametrize(("kind", "more"), [("first", slice(9, -10)), ("last", slice(10, -9))])
+def test_the_ends_of_a_train_lead_to_the_discharges_beyond_them(result, open_with, kind, more):
+    first, *rest = result.units
+    editor = open_with([part(first, slice(10, -10)), *rest])
+    [place] = [one for one in editor.queue() if (one.kind, one.unit) == (kind, 1)]
+    editor.choose(editor.alternatives(place)[0])
+    assert_like(editor, 1, part(first, more))
 
 
 def test_whole_units_come_first_and_their_first_alternatives_mend_them(result, open_with):

@@ -41,7 +41,7 @@ def snapshot(result):
 
 
 def named(summary):
-    lists = re.findall(r"(?:units?|into) (\d+(?:(?:, | and )\d+\b(?! from))*)", summary)
+    lists = re.findall(r"(?:units?|into) (\d+(?:(?:, | and )\d+\b(?! from| each))*)", summary)
     return {int(number) for one in lists for number in re.findall(r"\d+", one)}
 
 
