@@ -78,6 +78,9 @@ class Appraiser:
             return dict(stored)
         qualities = [one.quality.get(unit.id, {}) for one in readings.values()]
         quality = pooled([*qualities, stored], [*counts, unit.times_s.size - sum(counts)])
+        # The columns of other stages cannot be computed again, so they stay.
+        judged = {name for one in readings.values() for own in one.quality.values() for name in own}
+        quality |= {name: value for name, value in stored.items() if judged and name not in judged}
         # Imported trains may lack units, whose potentials the judge would hold against the others.
         if self._witness is None:
             return quality

@@ -17,7 +17,7 @@ class Unit:
     anchor : int
         The row of `template` that lies at a discharge's time.
     times_s : (n_discharges,) array
-        Sorted, and finer than a sample where the method can tell.
+        Sorted, and finer than a sample where the method can tell. Given alone, they get amplitudes of 1.
     amplitudes : (n_discharges,) array
         Each discharge's size relative to the template of its time.
     probabilities : (n_discharges,) array
@@ -59,6 +59,10 @@ class Unit:
                 f"template is shaped {self.template.shape} with anchor {self.anchor}; "
                 "a Unit needs (samples, channels) and an anchor among those samples."
             )
+        if len(self.times_s) and not (self.amplitudes.size or self.probabilities.size):  # Only the times were given.
+            object.__setattr__(self, "times_s", np.sort(np.asarray(self.times_s, float)))
+            object.__setattr__(self, "amplitudes", np.ones(self.times_s.size))
+            object.__setattr__(self, "probabilities", np.full(self.times_s.size, np.nan))
         if not self.times_s.shape == self.amplitudes.shape == self.probabilities.shape:
             raise ValueError("times_s, amplitudes and probabilities differ in length; use with_discharges.")
         if self.shape_odds.shape != self.times_s.shape:  # A stage may set other discharges, and tell no odds.

@@ -82,3 +82,10 @@ def test_the_result_of_a_method_that_gives_no_estimate_gets_one(result, tmp_path
     editor = emgsort.Editor(replace(result, units=units, run=run).save(tmp_path / "result"))
     editor.remove(1, result.spike_times[1][::4])
     assert estimate(editor.result, 1) < 0.9 < estimate(editor.result, 2)
+
+
+def test_another_stage_s_column_outlasts_an_edit(result, tmp_path):
+    units = [replace(unit, quality={**unit.quality, "mine": 1.0 * unit.id}) for unit in result.units]
+    editor = emgsort.Editor(replace(result, units=units).save(tmp_path / "r"))
+    editor.remove(2, result.spike_times[2][5])
+    assert [unit.quality["mine"] for unit in editor.result.units] == [1, 2, 3, 4]

@@ -118,7 +118,8 @@ def test_the_probe_reaches_the_report_the_editor_the_analyzer_and_phy(film, prob
 
 @pytest.mark.parametrize("to", ["csv", "eaf", "matlab", "matrix", "nix", "nwb", "openhdemg", "spikeinterface", "muaps"])
 def test_an_array_is_exported(early, to, tmp_path):
-    assert early.export(to, tmp_path / f"out.{to}").stat().st_size > 0
+    path = early.export(to, tmp_path / f"out.{to}")
+    assert any(path.iterdir()) if path.is_dir() else path.stat().st_size
 
 
 def test_a_bursting_animal_needs_no_setting():

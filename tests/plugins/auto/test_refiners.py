@@ -150,3 +150,10 @@ def test_a_stranger_s_potential_is_removed_from_a_train_and_a_doublet_is_not():
 def test_no_accuracy_is_claimed_without_probabilities_or_a_rhythm():
     units = [unit(train(0, cv=0.6), probability=np.nan)]
     assert np.isnan(refine(Judge(), units, units)[0].quality["estimated_accuracy"])
+
+
+def test_a_unit_of_bare_times_is_judged_and_keeps_another_stage_s_column():
+    bare = Unit(template=SHAPES[0], anchor=20, times_s=train(0)[::-1], quality={"mine": 1.0})
+    [judged] = refine(Judge(), [bare], [bare])
+    assert (judged.accepted, judged.quality["mine"]) == (True, 1.0)
+    np.testing.assert_array_equal(judged.times_s, train(0))

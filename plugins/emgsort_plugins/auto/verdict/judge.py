@@ -62,7 +62,7 @@ class Judge:
         if not doubt and accuracy < self.min_accuracy:
             doubt = max(losses, key=losses.__getitem__)
         untold = np.isnan(unit.probabilities).all() and not regular  # Nothing tells how many are wrong.
-        quality = {ACCURACY: np.nan if untold else accuracy, **figures}
+        quality = {**unit.quality, ACCURACY: np.nan if untold else accuracy, **figures}
         grounds = "stands clear of the noise" if quality[SIZE_SD] >= CLEAR_SD else "small"
         if self.regularity:
             grounds += "; fires regularly" if regular else "; irregular or in bursts, but keeps its shape"
