@@ -1,5 +1,6 @@
 """What a unit adds to other channels, such as surface EMG: their averages around its discharges."""
 
+import logging
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,6 +11,8 @@ from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError, unknown
 from emgsort.model.muap import spread_rows
+
+logger = logging.getLogger(__name__)
 
 MOST_DISCHARGES = 2000  # In each segment. More are thinned evenly.
 COLUMNS = ("unit", "channel", "channel_unit", "lag_ms", "mean", "standard_error", "n_discharges", "estimated_accuracy")
@@ -49,11 +52,10 @@ def _chosen(
     if wanted is None:
         voltages = [name for name, own in carried.items() if all(one.unit in VOLTS for one in own.values())]
         wanted = [name for name in voltages if name != source.force]
+    if not wanted and not isinstance(source, Decomposition):
+        raise InputError("These trains have no channel to average. Give a result, or channels of `emgsort.read(path)`.")
     if not wanted:
-        raise InputError(
-            "There is no channel to average. Name one that the result carries beside its EMG, "
-            "or in Python give channels of `emgsort.read(path)`."
-        )
+        logger.warning("The result carries no channel in volts beside its EMG, so there is nothing to average.")
     segments = {train.segment for train in trains}
     for one in wanted:
         if isinstance(one, Channel) and len(segments) > 1:

@@ -111,7 +111,7 @@ def test_the_probe_reaches_the_report_the_editor_the_analyzer_and_phy(film, prob
     assert render(emgsort.load(early.save(tmp_path / "result"))).count("on its contacts") == len(early.units)
     far = [card for card in cards(early, 0, 0) if not card["seen"]]
     assert far
-    assert all(card["size"].endswith(early.channel_names[card["channel"]]) for card in far)
+    assert all(card["contact"] == early.channel_names[card["channel"]] for card in far)
     positions = np.load(early.export("phy", tmp_path / "phy") / "channel_positions.npy")
     np.testing.assert_array_equal(positions[:, 1], 500 * ORDER)
 

@@ -70,7 +70,8 @@ def test_every_sample_keeps_its_time_its_size_and_its_channel(name, missing, dat
         missing("sonpy is not installed")
     holds = FORMATS[name].split()
     traces = data.draw(recordings(holds))
-    with tempfile.TemporaryDirectory() as folder:
+    # A Recording keeps its files open, and Windows cannot delete those.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         recording = emgsort.read(
             getattr(lab_files, name)(Path(folder), traces),
             sampling_rate=traces[0].rate_hz if name in ("npy", "raw") else None,
