@@ -12,6 +12,7 @@ settings.register_profile("quick", max_examples=40, derandomize=True, deadline=N
 settings.load_profile("quick")
 # The tests' own processes import the installed package too. The checkout's copy would compile all kernels again.
 os.environ["PYTHONSAFEPATH"] = "1"
+os.environ["MPLBACKEND"] = "agg"  # On a desktop, figures would otherwise get windows.
 
 
 @pytest.fixture(scope="session")
