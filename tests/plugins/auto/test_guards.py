@@ -38,7 +38,7 @@ def test_the_estimates_are_true_on_dense_records(dense):
 
 @pytest.mark.parametrize("model", ["discharge", "unit"])
 def test_the_verdict_was_fitted_to_the_present_inputs(model):
-    """If this fails, the likelihood, the rhythms or a clue has changed: run `tests/benchmarks/fit_verdict.py`."""
+    """If this fails, the likelihood, the rhythms or a clue has changed: run `benchmarks/fit_verdict.py`."""
     stored = json.loads(fitted.PATH.read_text(encoding="utf-8"))["inputs"][model]
     assert mean_inputs()[model] == pytest.approx(stored, rel=0.03, abs=2e-3)
     assert stored.keys() == fitted.weights(model).keys()

@@ -1,4 +1,4 @@
-"""The weights of `calibrate` and `judge`, which `tests/benchmarks/fit_verdict.py` fits and writes."""
+"""The weights of `calibrate` and `judge`, which `benchmarks/fit_verdict.py` fits and writes."""
 
 import json
 from collections.abc import Mapping

@@ -1,6 +1,6 @@
 """Measure the figures of docs/importing.md: other methods' trains, judged and refined. Needs the extra `peers`.
 
-python tests/benchmarks/imports.py KEEP [--folder FOLDER] [--sources A,B] [--only PREFIX,...] [--parts judge,refine]
+python benchmarks/imports.py KEEP [--folder FOLDER] [--sources A,B] [--only PREFIX,...] [--parts judge,refine]
 
 The other methods' trains are made once, and kept in the folder KEEP.
 """

@@ -1,6 +1,6 @@
 """Measure the figures of docs/speed.md, each ratio within one run. Needs the extra `peers`, and a Unix.
 
-python tests/benchmarks/speed.py [PART ...] [--folder FOLDER] [--keep FOLDER]
+python benchmarks/speed.py [PART ...] [--folder FOLDER] [--keep FOLDER]
 
 If EMGSORT_RELEASE names the checkout of an earlier version, `long` runs that too.
 """
@@ -27,7 +27,7 @@ from emgsort.stages.registry import installed
 from emgsort.stream import Stream
 from emgsort.study.benchmark import folder_cases, run_case, total
 
-DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FILM = "--units", 24, "--set", "electrode=film", "--set", "background_units=48"
 CHUNK_S, LEARNT_S = 0.02, 10
 

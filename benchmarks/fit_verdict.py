@@ -1,6 +1,6 @@
 """Fit the weights of `calibrate` and `judge` to records with references, and check them on others.
 
-python tests/benchmarks/fit_verdict.py FOLDER... [--repeat FOLDER...] [--check FOLDER...] [--write] [--cache FILE]
+python benchmarks/fit_verdict.py FOLDER... [--repeat FOLDER...] [--check FOLDER...] [--write] [--cache FILE]
 
 A folder holds WFDB records, each with NAME.truth.csv. The references should list small units too.
 The records of --repeat need no reference: their own result from a later start stands in, and only for `judge`.
@@ -33,7 +33,7 @@ from emgsort_plugins.auto.verdict.calibrate import Calibrate
 from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.judge import Judge
 
-mean_inputs = runpy.run_path(str(Path(__file__).parents[1] / "support" / "verdict_inputs.py"))["mean_inputs"]
+mean_inputs = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "support" / "verdict_inputs.py"))["mean_inputs"]
 
 UNSCORED = 0.4  # The weight of a unit whose reference is itself unsure.
 LATER_S = 0.031

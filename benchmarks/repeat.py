@@ -1,7 +1,7 @@
 """Check that a decomposition repeats: from a later start, or with the channels in another order.
 
-python tests/benchmarks/repeat.py later RECORD...       # needs no reference
-python tests/benchmarks/repeat.py shuffled RECORD...    # each with NAME.truth.csv beside it
+python benchmarks/repeat.py later RECORD...       # needs no reference
+python benchmarks/repeat.py shuffled RECORD...    # each with NAME.truth.csv beside it
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Print how often `match_table` finds a unit again in a record's other half, and how often in another person.
 
-python tests/benchmarks/matching.py [RECORD.hea ...] [--keep RESULTS]
+python benchmarks/matching.py [RECORD.hea ...] [--keep RESULTS]
 
 The records need references, and one rate and electrode. By default they are the clinical ones.
 """

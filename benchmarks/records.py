@@ -1,6 +1,6 @@
 """Print accuracy and warm time for each record of a folder, then how well the probabilities hold.
 
-python tests/benchmarks/records.py [FOLDER] [--method NAME] [--jobs N]
+python benchmarks/records.py [FOLDER] [--method NAME] [--jobs N]
 """
 
 import argparse
@@ -15,7 +15,7 @@ from emgsort.analysis.comparison import paired
 from emgsort.cli.benchmark import print_scores
 from emgsort.study.benchmark import folder_cases, run_case
 
-DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def check_discharges(result, every):

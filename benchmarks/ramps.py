@@ -1,6 +1,6 @@
 """Measure how often a unit has its true first and last discharge, on simulated ramps.
 
-python tests/benchmarks/ramps.py [--seeds FIRST STOP] [--each]
+python benchmarks/ramps.py [--seeds FIRST STOP] [--each]
 """
 
 import argparse

@@ -1,6 +1,6 @@
 """Follow the review queue with the reference as the reviewer, and print how the errors fall.
 
-python tests/benchmarks/review.py [FOLDER] [--only PATTERN,...] [--results FOLDER] [--answers N]
+python benchmarks/review.py [FOLDER] [--only PATTERN,...] [--results FOLDER] [--answers N]
 
 The reviewer always takes the first place in the queue. Of the alternatives offered there it chooses the one that
 removes most errors in the scored units, and confirms the place if none removes any. An error is a false or a

@@ -1,6 +1,6 @@
 """Print each person's mean MUAP duration, and how well the odd and the even discharges of a unit agree on it.
 
-python tests/benchmarks/durations.py [--keep RESULTS]
+python benchmarks/durations.py [--keep RESULTS]
 """
 
 import argparse

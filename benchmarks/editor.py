@@ -1,6 +1,6 @@
 """Time edits in Chromium: from the key until the edit is drawn, and until its new figures are.
 
-python tests/benchmarks/editor.py [RESULT]
+python benchmarks/editor.py [RESULT]
 
 Without a result, it decomposes 10 s of a simulation with 12 units. A given result is copied, and stays as it is.
 """

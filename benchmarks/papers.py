@@ -1,6 +1,6 @@
 """Re-run the papers' experiments on the simulator, then score every method on a folder of records.
 
-python tests/benchmarks/papers.py [EXPERIMENT ...] [--methods A,B] [--folder FOLDER]
+python benchmarks/papers.py [EXPERIMENT ...] [--methods A,B] [--folder FOLDER]
 
 Times are warm processor time, on one thread.
 """
@@ -25,7 +25,7 @@ from emgsort_plugins.belief.propagation import Propagation, Schedule
 from emgsort_plugins.precision.operator import Answer
 from emgsort_plugins.resolvers.belief import resolve_superposition
 
-DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[3] / "shared" / "data"))
+DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 METHODS = "precision,new-decomp,tabu,mcmc,belief-discrete,belief-gaussian,auto"
 VARIANTS = {
     "peel-off": ("belief-gaussian", {"method.resolver": "peel-off"}),
