@@ -24,7 +24,9 @@ def _matches(pattern: Path) -> list[Path]:
     text = str(pattern)
     if os.path.lexists(text) or not {"*", "?"} & set(text):
         return [pattern]
-    found = sorted(glob.glob(text.replace("[", "[[]")))  # On Windows, a bracket is a letter like any other.
+    from emgsort.store.folders import in_counting_order
+
+    found = glob.glob(text.replace("[", "[[]"))  # On Windows, a bracket is a letter like any other.
     if not found:
         raise InputError(f"No file or folder matches {pattern}. Check the pattern, and the folder that you are in.")
-    return list(map(Path, found))
+    return sorted(map(Path, found), key=in_counting_order)

@@ -20,9 +20,9 @@ def results_in(folder: Path) -> list[Path]:
         is_end = "run.json" in files or os.path.realpath(top) in seen
         folders[:] = [] if is_end else [name for name in folders if not name.startswith(".")]
         seen.add(os.path.realpath(top))
-    return sorted(found, key=_in_counting_order)
+    return sorted(found, key=in_counting_order)
 
 
-def _in_counting_order(path: Path) -> list[list[str]]:
+def in_counting_order(path: Path) -> list[list[str]]:
     """Put trial2 before trial10."""
     return [[text.zfill(20) if text.isdecimal() else text for text in re.split(r"(\d+)", part)] for part in path.parts]
