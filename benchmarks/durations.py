@@ -9,24 +9,24 @@ from itertools import groupby
 from pathlib import Path
 
 import numpy as np
-from matching import person
-from records import DATA
+from kept import decomposed
+from needles import person
+from public import data_folder
 from scipy.stats import spearmanr
 
-import emgsort
 from emgsort import analysis
 from emgsort.simulate import Scenario, simulate
 
-
-def decomposed(record, keep):
-    if not (keep / record.stem).exists():
-        emgsort.decompose(record, jobs=1).save(keep / record.stem)
-    return emgsort.load(keep / record.stem)
+SIMULATIONS = 10
 
 
 def differences_ms(result):
     """Return the difference between the two halves of each unit of 100 µV and 40 discharges or more."""
-    large = [unit.times_s.size >= 40 and np.ptp(unit.muap.values) >= 100 for unit in result.accepted_units]
+    if not result.accepted_units:
+        return []
+    table = analysis.muscle_table([result])
+    sizes_uv = dict(zip(table["unit"], table["peak_to_peak"], strict=True))
+    large = [unit.times_s.size >= 40 and sizes_uv[unit.id] >= 100 for unit in result.accepted_units]
     if not any(large):
         return []
     emg, halves = result.emg()[0], ({unit: s[half::2] for unit, s in result.spike_times.items()} for half in (0, 1))
@@ -41,11 +41,13 @@ def errors_in_noise_ms(seed):
     return np.abs(np.subtract(*(table["duration_ms"] for table in tables)))
 
 
-def main():
+def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--keep", type=Path, help="a folder for the results, which a later run reuses")
-    keep, differences = parser.parse_args().keep, []
-    errors = np.concatenate([errors_in_noise_ms(seed) for seed in range(10)])
+    keep = parser.parse_args(argv).keep
+    clinical = sorted(data_folder("clinical").glob("*.hea"))
+    differences = []
+    errors = np.concatenate([errors_in_noise_ms(seed) for seed in range(SIMULATIONS)])
     figures = f"median {np.median(errors):.2f} ms, {np.sum(errors <= 1)} within 1 ms, at most {errors.max():.1f} ms"
     print(f"{errors.size} simulated units in noise: {figures}")
     print(
@@ -53,8 +55,8 @@ def main():
     )
     correlations = []
     with tempfile.TemporaryDirectory() as scratch:
-        for name, records in groupby(sorted(DATA.glob("clinical/*.hea")), lambda record: person(record.stem)):
-            results = [decomposed(record, keep or Path(scratch)) for record in records]
+        for name, records in groupby(clinical, lambda record: person(record.stem)):
+            results = [decomposed(record, (keep or Path(scratch)) / record.stem) for record in records]
             table = analysis.muscle_table(results)
             durations, used = table["duration_ms"], table["included"] == 1
             figures = f"{used.sum():>9}{durations[used].mean():>9.1f}{100 * table['polyphasic'][used].mean():>14.0f}"

@@ -14,7 +14,7 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from speed import DATA, for_neurons
+from public import data_folder
 
 import emgsort
 from emgsort.data.annotations import read_trains
@@ -22,6 +22,7 @@ from emgsort.study.benchmark import folder_cases
 
 
 def peer_trains(case):
+    from speed import for_neurons
     from spikeinterface.sorters import run_sorter
     from spikeinterface.sorters.utils import SpikeSortingError
 
@@ -59,7 +60,6 @@ def true_accuracy(times_s, case):
 
 
 def judge(source, cases, keep):
-
     pairs = []
     for case in cases:
         trains = trains_of(source, case, keep)
@@ -87,17 +87,22 @@ def refine(source, cases, keep):
     print("{}: A is {:.1f} % as given, {:.1f} % refined, and {:.1f} % by auto".format(source, *np.mean(scores, axis=0)))
 
 
-if __name__ == "__main__":
+def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("keep", type=Path)
-    parser.add_argument("--folder", type=Path, default=DATA / "benchmark")
+    parser.add_argument("--folder", type=Path, help="default: benchmark/ in EMGSORT_DATA")
     parser.add_argument("--sources", default="precision,tabu,tridesclous2,reference")
     parser.add_argument("--only", default="")
     parser.add_argument("--parts", default="judge,refine")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     logging.disable(logging.WARNING)
     arguments.keep.mkdir(parents=True, exist_ok=True)
-    chosen = [case for case in folder_cases(arguments.folder) if case.name.startswith(tuple(arguments.only.split(",")))]
+    cases = folder_cases(arguments.folder or data_folder("benchmark"))
+    chosen = [case for case in cases if case.name.startswith(tuple(arguments.only.split(",")))]
     for part in arguments.parts.split(","):
         for name in arguments.sources.split(","):
             {"judge": judge, "refine": refine}[part](name, chosen, arguments.keep)
+
+
+if __name__ == "__main__":
+    main()

@@ -10,23 +10,19 @@ import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
-from records import DATA
+from kept import decomposed
+from needles import person
+from public import data_folder
 
 import emgsort
 from emgsort.analysis.matching import MATCHED, partners, shapes_of
 from emgsort.data.annotations import read_trains
 
 
-def person(name):
-    return name[5:8] if name.startswith("N2001") else name
-
-
 def halves(record, keep):
     middle_s = emgsort.read(record).channels[0].duration_s / 2
     for name, part in (("a", {"stop_s": middle_s}), ("b", {"start_s": middle_s})):
-        if not (folder := keep / f"{record.stem}-{name}").exists():
-            emgsort.decompose(record, jobs=1, **part).save(folder)
-        yield emgsort.load(folder)
+        yield decomposed(record, keep / f"{record.stem}-{name}", **part)
 
 
 def found_units(result, reference):
@@ -42,14 +38,14 @@ def matched(first, second):
     return {(first[i].unit, second[j].unit) for i, j, score in partners(first, second) if score >= MATCHED}
 
 
-def main():
+def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("records", nargs="*", type=Path, default=sorted(DATA.glob("clinical/*.hea")))
+    parser.add_argument("records", nargs="*", type=Path)
     parser.add_argument("--keep", type=Path, help="a folder for the halves' results, which a later run reuses")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(argv)
     shapes, counts = {}, defaultdict(Counter)
     with tempfile.TemporaryDirectory() as scratch:
-        for record in arguments.records:
+        for record in arguments.records or sorted(data_folder("clinical").glob("*.hea")):
             if not (truth := record.with_suffix(".truth.csv")).exists():
                 continue
             results = list(halves(record, arguments.keep or Path(scratch)))

@@ -3,8 +3,6 @@
 import os
 from pathlib import Path
 
-from emgsort.errors import InputError
-
 VARIABLE = "EMGSORT_DATA"
 
 
@@ -15,8 +13,8 @@ def data_folder(name: str) -> Path:
     """
     remedy = "docs/public-records.md says where to get the records, and how to lay them out."
     if not os.environ.get(VARIABLE):
-        raise InputError(f"This needs public records. Set {VARIABLE} to the folder that holds {name}/. {remedy}")
+        raise SystemExit(f"This needs public records. Set {VARIABLE} to the folder that holds {name}/. {remedy}")
     folder = Path(os.environ[VARIABLE]) / name
     if not folder.is_dir():
-        raise InputError(f"{VARIABLE} is {folder.parent}, which has no folder {name}/. {remedy}")
+        raise SystemExit(f"{VARIABLE} is {folder.parent}, which has no folder {name}/. {remedy}")
     return folder

@@ -4,18 +4,16 @@ python benchmarks/records.py [FOLDER] [--method NAME] [--jobs N]
 """
 
 import argparse
-import os
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from public import data_folder
 
 import emgsort
 from emgsort.analysis.comparison import paired
 from emgsort.cli.benchmark import print_scores
 from emgsort.study.benchmark import folder_cases, run_case
-
-DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 def check_discharges(result, every):
@@ -40,13 +38,13 @@ def print_calibration(pairs):
     print(f"The least sure 5 % hold {np.sum(right[least_sure] == 0)} of the {np.sum(right == 0)} wrong discharges.")
 
 
-def main():
+def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", nargs="?", type=Path, default=DATA / "benchmark")
+    parser.add_argument("folder", nargs="?", type=Path, help="default: benchmark/ in EMGSORT_DATA")
     parser.add_argument("--method", default="auto")
     parser.add_argument("--jobs", type=int)
-    arguments = parser.parse_args()
-    cases = folder_cases(arguments.folder)
+    arguments = parser.parse_args(argv)
+    cases = folder_cases(arguments.folder or data_folder("benchmark"))
     emgsort.decompose(cases[0].source, arguments.method, stop_s=2)  # Compile and load.
     scores, pairs = [], []
     for case in cases:
