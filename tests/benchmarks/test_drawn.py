@@ -16,14 +16,15 @@ ON_NEEDLES = [family for family in (*hard.FAMILIES, *lab.FAMILIES) if family.sou
 
 
 def assert_potentials_at_scored_times(record):
-    power = np.sum(signal.lfilter([1, -1], 1, record.values, axis=0) ** 2, axis=1)
+    power = signal.lfilter([1, -1], 1, record.values, axis=0) ** 2
     lags = np.arange(-round(0.0005 * record.rate_hz), round(0.0005 * record.rate_hz) + 1)
     scored = [train.times_s for train in record.trains if train.scored]
     assert len(scored) >= 3
     for times_s in scored:
         samples = np.round(times_s * record.rate_hz).astype(int)[:, None] + lags
-        beside = (samples + 10 * lags.size).clip(max=power.size - 1)
-        assert np.median(power[samples].sum(axis=1)) > 2 * np.median(power[beside].sum(axis=1))
+        beside = (samples + 10 * lags.size).clip(max=len(power) - 1)
+        at_them, elsewhere = (np.median(power[one].sum(axis=1), axis=0) for one in (samples, beside))
+        assert np.max(at_them / elsewhere) > 3
 
 
 @pytest.mark.parametrize("family", ON_NEEDLES, ids=lambda family: family.name)

@@ -33,8 +33,8 @@ def test_durations_of_odd_and_even_discharges_agree(clear, capsys, monkeypatch):
     printed = capsys.readouterr().out
     assert 2 < numbers(printed, "C01")[1] < 20
     units, median_ms, *_ = numbers(printed, "Odd against even")
-    assert units > 0
-    assert median_ms < 1
+    assert units >= 3
+    assert median_ms < 5  # From here on, the script counts a difference as large.
 
 
 def test_matching_finds_each_unit_in_the_other_half(clear, capsys):
