@@ -30,7 +30,7 @@ def preprocess(plan: Plan, raw: Signal, waveforms: Sequence[Waveform]) -> tuple[
     duration_s = signal.duration_s
     signal, anchors_s = _with_tail(signal, waveforms) if waveforms else (signal, np.empty(0))
     for _, preprocessor in plan.stages["preprocessors"]:
-        signal = preprocessor.apply(signal)
+        signal = replace(preprocessor.apply(signal), time_scale=time_scale)  # A stage may have made it anew.
     reach = samples(REACH_MS, signal.rate_hz)
     waves = cut(signal.traces, anchors_s * signal.rate_hz - reach, 2 * reach + 1)
     stop = round(duration_s * signal.rate_hz) if waveforms else None
@@ -58,7 +58,7 @@ def adapt(plan: Plan, signal: Signal, units: list[Unit]) -> tuple[Signal, list[U
     for _, preprocessor in plan.stages["preprocessors"]:
         if isinstance(preprocessor, AdaptivePreprocessor):
             signal, units = preprocessor.adapt(signal, units)
-            signal = _silenced(signal)
+            signal = _silenced(replace(signal, time_scale=plan.method.time_scale))
     return signal, units
 
 

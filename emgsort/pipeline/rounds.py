@@ -14,6 +14,7 @@ from emgsort.numerics.noise import epochs
 from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
+from emgsort.stages.handover import taken_over
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context, Run
 
@@ -87,6 +88,7 @@ class _Run:
         self._context = context
         self._progress = progress
         self._rounds_done = 0
+        self._rejecters: dict[str, str] = {}  # The refiner that gave each reason for a rejection.
 
     def resolved(self, units: list[Unit], *, search: bool, closing: bool = False) -> list[Unit]:
         context = replace(self._context, closing=closing, round=self._rounds_done)
@@ -96,18 +98,22 @@ class _Run:
             return self._nothing(f"the segmenter {name} found no activity above the noise")
         if search:
             [(name, classifier)] = self._plan.stages["classifier"]
-            units = classifier.classify(self.signal, self._activity, units, context)
+            units = self._called(f"classifier {name}", classifier.classify, units, context)
             if not units:
                 return self._nothing(f"the classifier {name} found no potential that repeats")
         [(name, resolver)] = self._plan.stages["resolver"]
-        units = _firing(resolver.resolve(self.signal, self._activity, units, context))
+        units = _firing(self._called(f"resolver {name}", resolver.resolve, units, context))
         return units or self._nothing(f"the resolver {name} found no discharge of any template")
 
     def refined(self, units: list[Unit], *, closing: bool = False) -> list[Unit]:
         context = replace(self._context, closing=closing, round=self._rounds_done)
-        for name, refiner in self._plan.stages["closing_refiners" if closing else "refiners"]:
+        refiners = self._plan.stages["closing_refiners" if closing else "refiners"]
+        units = [self._reopened(unit, dict(refiners)) for unit in units]
+        for name, refiner in refiners:
             if units:
-                units = _firing(refiner.refine(self.signal, self._activity, units, context))
+                earlier = {unit.reason for unit in units if not unit.accepted}
+                units = _firing(self._called(f"refiner {name}", refiner.refine, units, context))
+                self._rejecters |= dict.fromkeys({unit.reason for unit in units if not unit.accepted} - earlier, name)
                 units = units or self._nothing(f"the refiner {name} kept none of the proposed units")
         self._rounds_done += 1
         self._progress(min(self._rounds_done / (self.rounds + self.closing_rounds), 1))
@@ -129,7 +135,7 @@ class _Run:
         return [*units, *(replace(unit, accepted=True) for unit in background)]
 
     def adapted(self, units: list[Unit]) -> list[Unit]:
-        if units:
+        if units := _with_templates(units):
             self.signal, units = adapt(self._plan, self.signal, units)
         return units
 
@@ -138,9 +144,23 @@ class _Run:
         parts = (residual[epoch] for epoch in epochs(len(residual), self.signal.rate_hz))
         return sum(float(np.vdot(part, part)) for part in parts)
 
+    def _called(self, stage: str, call: Callable[..., list[Unit]], units: list[Unit], context: Context) -> list[Unit]:
+        answer = call(self.signal, self._activity, _with_templates(units), context)
+        return taken_over(stage, answer, self.signal)
+
+    def _reopened(self, unit: Unit, refiners: Collection[str]) -> Unit:
+        """Lift a rejection if the refiner that gave it is to see the unit again, with its new discharges."""
+        is_due = not unit.accepted and self._rejecters.get(unit.reason) in refiners
+        return replace(unit, accepted=True, reason="") if is_due else unit
+
     def _nothing(self, reason: str) -> list[Unit]:
         self.empty_because = reason
         return []
+
+
+def _with_templates(units: Sequence[Unit]) -> list[Unit]:
+    """No stage gets a template of zeros, which the average of mere noise may be."""
+    return [unit for unit in units if unit.template.any()]
 
 
 def _firing(units: Sequence[Unit]) -> list[Unit]:

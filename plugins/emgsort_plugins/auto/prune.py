@@ -13,6 +13,7 @@ from emgsort.model.fit import TEMPLATE_COST
 from emgsort.model.identity.shapes import Shape, likeness
 from emgsort.model.identity.trains import SAME_POTENTIAL_S, at_lag, lock
 from emgsort.stages import Activity, Context, Signal, Unit
+from emgsort_plugins.auto.weigh import lack_odds, weighed
 
 CAP = 10.0  # No one discharge is surer than this, in log odds.
 PATCH_S = 0.02  # A template may be taken for a part of a larger potential this far away. Reflexes come later.
@@ -29,6 +30,8 @@ class Prune:
     """Drop a unit that others explain almost as well, and one that is a piece of another's potential."""
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        if lack_odds(units):
+            units = weighed(signal, units, context, regularity=False)
         kept: list[Unit] = []
         for unit in sorted(_worthy(units), key=lambda unit: -float(np.sum(unit.template**2))):
             unit = reduce(_without_patches_on, kept, unit)

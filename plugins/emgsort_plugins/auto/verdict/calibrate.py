@@ -19,6 +19,7 @@ from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.shapes import core_energies, sizes_sd
 from emgsort_plugins.auto.verdict.fitted import weighted
+from emgsort_plugins.auto.weigh import MISSED, lack_odds, weighed
 
 NEIGHBOURS = 15  # Discharges whose doubts show how hard a stretch of the train is.
 ODDS_RANGE = -7.0, 28.0  # A probability in double precision holds no more.
@@ -35,6 +36,9 @@ class Calibrate:
     regularity: bool = parameter(True, "Whether a discharge out of rhythm is more doubtful.")
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
+        # Trains that were weighed before have been regrouped since.
+        if lack_odds(units) or any(MISSED in unit.quality for unit in units):
+            units = weighed(signal, units, context, regularity=self.regularity)
         residual = subtract(signal, units)
         noise = noise_variance(residual, signal.valid, signal.rate_hz)
         return [self._calibrated(unit, signal, residual, noise) if unit.times_s.size else unit for unit in units]

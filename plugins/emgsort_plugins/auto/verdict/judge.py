@@ -11,8 +11,9 @@ from emgsort.model.identity.trains import SATELLITE_S, lock
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.shapes import CLEAR_SD, FAINT_SD
 from emgsort_plugins.auto.verdict.artefacts import STIMULUS, artefact
-from emgsort_plugins.auto.verdict.evidence import REASONS, Evidence, Scene
+from emgsort_plugins.auto.verdict.evidence import MISSING, REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.fitted import weighted
+from emgsort_plugins.auto.weigh import MISSED
 
 # Of two parts of a potential, the later stands for it if the earlier has about a tenth more errors.
 STEADIER = 0.4  # In log odds of the rhythm, for each discharge.
@@ -39,7 +40,12 @@ class Judge:
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
         scene = Scene(signal, units)
         judged = [self._alone(unit, scene, context.unfiltered) for unit in units]
-        return [self._among(unit, judged) for unit in judged]
+        judged = [self._among(unit, judged) for unit in judged]
+        # What another stage has rejected stays so, with that stage's reason.
+        return [
+            new if old.accepted else replace(new, accepted=False, reason=old.reason)
+            for old, new in zip(units, judged, strict=True)
+        ]
 
     def _alone(self, unit: Unit, scene: Scene, unfiltered: Signal | None) -> Unit:
         if unit.times_s.size < MIN_DISCHARGES:
@@ -48,6 +54,8 @@ class Judge:
         losses = dict.fromkeys(REASONS.values(), 0.0)
         for name, risk in weighted("unit", evidence.risks(self.regularity)).items():
             losses[REASONS[name]] += risk
+        # The weights know the misses of `beam`. Those of another resolver have been counted.
+        losses[MISSING] = max(losses[MISSING], -np.log1p(-min(unit.quality.get(MISSED, 0.0), 0.99)))
         accuracy = float(np.exp(-sum(losses.values())))
         regular = self.regularity and evidence.rhythm.is_regular
         doubt = artefact(unit, scene.signal.time_scale, unfiltered if self.regularity else None)
