@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -20,8 +19,7 @@ from emgsort.numerics.templates import refit, timed_as, trimmed
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, preprocess
 from emgsort.pipeline.timeline import to_signal
-from emgsort.stages.method import Method, Step
-from emgsort.stages.plan import Plan, make_plan
+from emgsort.stages.plan import stored_plan
 from emgsort.stages.registry import installed
 
 BLOCK_S = 8.0  # Enough discharges to refit a template, and little enough drift.
@@ -37,7 +35,6 @@ class Stretch:
     A template has the anchor and the scale that the result's times and amplitudes refer to.
     """
 
-    plan: Plan
     segment: int
     start_s: float
     signal: Signal
@@ -130,7 +127,7 @@ def block_at(result: Decomposition, segment: int, time_s: float) -> Span:
 
 def make_stretch(result: Decomposition, block: Span) -> Stretch:
     """Run the method's preprocessors on a block with its margins, and on the units' MUAPs."""
-    plan = _plan(result.run["method"])
+    plan = stored_plan(result.run["method"], ["preprocessors"], installed())
     span = span_of(result, block.segment)
     channels = result.emg()[block.segment]
     middle_s = (block.start_s + block.stop_s) / 2
@@ -161,7 +158,7 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     fitted = [_fitted(*own, residual, noise, signal.rate_hz) for own in zip(units, placed, lags_s, strict=True)]
     templates = {unit.id: template for unit, template in zip(result.units, fitted, strict=True)}
     variation = learn_variation(signal, fitted)
-    return Stretch(plan, here.segment, here.start_s, signal, templates, variation, jerks_s, any(lags_s))
+    return Stretch(here.segment, here.start_s, signal, templates, variation, jerks_s, any(lags_s))
 
 
 def _sound_channels(result: Decomposition, span: Span) -> np.ndarray:
@@ -192,18 +189,3 @@ def _fitted(unit: Unit, placed: Unit, lag_s: float, residual: np.ndarray, noise:
             unit, template=unit.template / size, history=None if unit.history is None else unit.history / size
         )
     return unit.with_discharges(placed.times_s, placed.amplitudes, placed.probabilities)
-
-
-def _plan(described: Mapping[str, Any]) -> Plan:
-    def steps(role: str) -> tuple[Step, ...]:
-        return tuple(Step(**step) for step in described[role])
-
-    method = Method(
-        summary="",
-        preprocessors=steps("preprocessors"),
-        segmenter=steps("segmenter")[0],
-        classifier=steps("classifier")[0],
-        resolver=steps("resolver")[0],
-        time_scale=described["time_scale"],
-    )
-    return make_plan(method, {}, installed())

@@ -15,7 +15,9 @@ from emgsort.editing.effects import listed
 from emgsort.editing.units import time_scale
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.fit import SAME_DISCHARGE_S
+from emgsort.stages.plan import stored_plan
 from emgsort.stages.protocols import Context
+from emgsort.stages.registry import installed
 
 
 def rerun(result: Decomposition, spans: Sequence[Span], held: np.ndarray) -> Change:
@@ -56,7 +58,8 @@ def _parts(result: Decomposition, spans: Sequence[Span]) -> Iterator[tuple[Span,
 def _resolved(result: Decomposition, block: Span) -> list[np.ndarray]:
     """Return for each unit rows of segment, time, amplitude and probability."""
     stretch = make_stretch(result, block)
-    [(_, segmenter)], [(_, resolver)] = (stretch.plan.stages[role] for role in ("segmenter", "resolver"))
+    plan = stored_plan(result.run["method"], ["segmenter", "resolver"], installed())
+    [(_, segmenter)], [(_, resolver)] = plan.stages.values()
     context = Context(rng=np.random.default_rng(result.run["seed"]), closing=True)
     activity = segmenter.segment(stretch.signal)
     rows = {unit.id: np.empty((0, 4)) for unit in result.units}

@@ -36,8 +36,8 @@ class Method:
     best view of each unit is kept. Channels that hold only noise are then passed over too.
 
     With `side_by_side`, neighbourhoods and the pieces of a long recording are worked on at the same time,
-    as long as every stage is a built-in one. Pieces are then decomposed apart, some of them twice, and linked
-    afterwards. Otherwise each starts from all units before it.
+    as long as every stage is a built-in one or its class says ``side_by_side = True``. Pieces are decomposed apart,
+    some of them twice, and linked afterwards. Without it, each starts from all units before it.
     """
 
     summary: str

@@ -1,6 +1,6 @@
 """From a method's name and a user's settings to stages that are ready to run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
@@ -28,11 +28,11 @@ class Plan:
     name: str
     method: Method
     stages: Mapping[str, list[tuple[str, Any]]]
-    built_in: bool = False  # Others' stages never promised to run in several threads at once.
+    is_shareable: bool = False  # Whether every stage may work on several signals at once.
 
     def threads(self, jobs: int) -> int:
         """Return how many runs of the stages may go on at once."""
-        return jobs if self.method.side_by_side and self.built_in else 1
+        return jobs if self.method.side_by_side and self.is_shareable else 1
 
     def describe(self) -> dict[str, Any]:
         """Return every stage with every parameter."""
@@ -77,8 +77,36 @@ def make_plan(method: str | Method, settings: Mapping[str, object], registry: Re
     for stage in grouped:
         if stage not in addresses:
             raise InputError(unknown(f"stage of the method {name}:", stage, addresses))
-    packages = {registry.find(ROLES[role], step).package for role, built in stages.items() for step, _ in built}
-    return Plan(name, recipe, stages, packages == {"emgsort"})
+    is_shareable = all(
+        getattr(stage, "side_by_side", registry.find(ROLES[role], step).package == "emgsort")
+        for role, built in stages.items()
+        for step, stage in built
+    )
+    return Plan(name, recipe, stages, is_shareable)
+
+
+def stored_plan(described: Mapping[str, Any], roles: Sequence[str], registry: Registry) -> Plan:
+    """Build again some stages of a plan that a result describes. The others need not be installed."""
+    steps = {role: tuple(Step(**step) for step in described[role]) for role in ROLES}
+    for role in roles:
+        for step in steps[role]:
+            if step.name not in registry.offers(ROLES[role]):
+                remedy = "Install its package; `versions` in run.json names those of the run."
+                cause = f"This needs the result's {ROLES[role]} {step.name}, which is not installed."
+                raise InputError(" ".join([cause, remedy, *registry.broken]))
+    method = Method(
+        summary="",
+        preprocessors=steps["preprocessors"],
+        segmenter=steps["segmenter"][0],
+        classifier=steps["classifier"][0],
+        resolver=steps["resolver"][0],
+        time_scale=described["time_scale"],
+    )
+    stages = {
+        role: [(step.name, registry.build(ROLES[role], step.name, step.parameters)) for step in steps[role]]
+        for role in roles
+    }
+    return Plan("stored", method, stages)
 
 
 def _changed(method: Method, changes: Mapping[str, object]) -> Method:
