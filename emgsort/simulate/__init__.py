@@ -10,7 +10,7 @@ from emgsort.data.recording import Channel, Recording
 from emgsort.errors import InputError
 from emgsort.simulate import firing, muaps
 from emgsort.simulate.files import write_record
-from emgsort.simulate.mixture import Mixer, in_band
+from emgsort.simulate.mixture import Mixer, in_band, low_passed
 from emgsort.simulate.scenario import Scenario
 
 __all__ = ["Scenario", "Simulation", "simulate"]
@@ -37,8 +37,8 @@ class Simulation:
     muaps : dict
         Each unit's MUAP, (n_samples, n_channels). It discharges 12 ms after the first sample.
     scored : list
-        The near units that an operator could follow: between 1 and 4 kHz, their peak-to-peak
-        size is at least 2.5 times the signal's RMS on some channel.
+        The near units that an operator could follow: between 1 and 4 kHz and before any low-pass,
+        their peak-to-peak size is at least 2.5 times the signal's RMS on some channel.
     stimuli_s : array
         If there are any, the recording has a pulse at each in its channel Trigger.
     """
@@ -111,10 +111,10 @@ def simulate(scenario: Scenario | None = None, seed: int = 0) -> Simulation:
     force = firing.FULL_EFFORT * drive
     return Simulation(
         scenario=scenario,
-        traces=mixer.traces,
+        traces=low_passed(mixer.traces, scenario),
         force=force,
         trains=trains,
-        muaps=shapes,
+        muaps={unit: low_passed(shape, scenario) for unit, shape in shapes.items()},
         scored=scored,
         stimuli_s=stimuli_s,
     )

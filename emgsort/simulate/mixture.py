@@ -7,6 +7,8 @@ from emgsort.simulate import muaps
 from emgsort.simulate.scenario import Scenario
 
 DRIFT_KNOTS = 7
+JERK_AT = 0.6  # As a share of the recording.
+LOWPASS_ORDER = 4
 BATCH = 256
 BAND_HZ = (1000, 4000)
 
@@ -22,8 +24,11 @@ class Mixer:
         # An anti-alias filter, and an amplifier that passes no DC.
         self.gain = scenario.rate_hz * np.sin(np.pi / 2 * np.clip((0.48 - share) / 0.1, 0, 1)) ** 2 * (share > 0)
         self.contacts = muaps.contacts(scenario.channels, scenario.electrode)
-        knots = DRIFT_KNOTS if scenario.drift_mm else 1
-        self.path = scenario.drift_mm * np.linspace(-0.5, 0.5, knots) * np.exp(2j * np.pi * rng.random())
+        self.knots = DRIFT_KNOTS if scenario.drift_mm else 1
+        direction = np.exp(2j * np.pi * rng.random())
+        self.path = scenario.drift_mm * np.linspace(-0.5, 0.5, self.knots) * direction
+        if scenario.jerk_mm:  # The same path again, to one side of the first.
+            self.path = np.append(self.path, self.path + 1j * scenario.jerk_mm * direction)
         n_samples = round(scenario.duration_s * scenario.rate_hz)
         self._padded = np.zeros((n_samples + 2 * self.size, scenario.channels), np.float32)
         self.traces = self._padded[self.size : -self.size]
@@ -38,7 +43,7 @@ class Mixer:
             starts = np.floor(exact).astype(int)
             for start, wave in zip(starts + self.size, self._waves(parts, times_s, exact - starts), strict=True):
                 self._padded[start : start + self.size] += wave
-        return irfft(parts[len(parts) // 2].sum(axis=0), self.size, axis=0)
+        return irfft(parts[self.knots // 2].sum(axis=0), self.size, axis=0)
 
     def _waves(self, parts: np.ndarray, times_s: np.ndarray, fractions: np.ndarray) -> np.ndarray:
         scenario, shape = self.scenario, (times_s.size, muaps.JITTERED + 1)
@@ -47,7 +52,9 @@ class Mixer:
         sizes[self.rng.random(times_s.size) < scenario.blocking, 2] = 0
         angles = (-2 * np.pi * delays_s[:, :, None] * self.frequencies_hz).astype(np.float32)
         weights = sizes.astype(np.float32)[:, :, None] * (np.cos(angles) + 1j * np.sin(angles))
-        position = times_s / scenario.duration_s * (len(parts) - 1)
+        position = times_s / scenario.duration_s * (self.knots - 1)
+        if scenario.jerk_mm:
+            position += self.knots * (times_s > JERK_AT * scenario.duration_s)
         total = np.zeros((times_s.size, *parts.shape[2:]), np.complex64)
         for knot, part in enumerate(parts):
             share = 1 - np.abs(position - knot)
@@ -64,6 +71,16 @@ class Mixer:
             angles = 2 * np.pi * scenario.mains_hz * np.arange(len(self.traces)) / scenario.rate_hz
             hum = sum(np.sin(order * angles + self.rng.uniform(0, 2 * np.pi)) / order for order in range(1, 12, 2))
             self.traces += (scenario.hum * signal_rms * hum / np.std(hum))[:, None]
+
+
+def low_passed(traces: np.ndarray, scenario: Scenario) -> np.ndarray:
+    """Return traces after the scenario's Butterworth filter, which runs both ways and so delays nothing."""
+    if not scenario.lowpass_hz:
+        return traces
+    from scipy.signal import butter, sosfiltfilt
+
+    sections = butter(LOWPASS_ORDER, scenario.lowpass_hz, fs=scenario.rate_hz, output="sos")
+    return sosfiltfilt(sections, traces, axis=0).astype(traces.dtype)
 
 
 def in_band(traces: np.ndarray, rate_hz: float) -> np.ndarray:

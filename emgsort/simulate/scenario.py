@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from emgsort.errors import InputError
 from emgsort.stages.parameters import check_parameters, parameter
+
+MIN_LOWPASS_HZ = 200.0  # A lower one would ring for longer than a MUAP's window.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +43,8 @@ class Scenario:
     blocking: float = parameter(0.0, "Chance that a unit's third nearest fibre fails.", minimum=0, maximum=1)
     satellites: float = parameter(0.0, "Share of units with a fibre 4 to 14 ms late.", minimum=0, maximum=1)
     drift_mm: float = parameter(0.0, "How far the electrode moves in all.", unit="mm", minimum=0, maximum=1)
+    jerk_mm: float = parameter(0.0, "How far it jumps, at 60 % of the recording.", unit="mm", minimum=0, maximum=1)
+    lowpass_hz: float = parameter(0.0, "A low-pass on potentials and noise alike; 0 for none.", unit="Hz", minimum=0)
     snr_db: float = parameter(25.0, "Power of the near units over white noise.", unit="dB", minimum=-20, maximum=100)
     hum: float = parameter(0.0, "RMS of mains hum over that of the near units.", minimum=0, maximum=100)
     mains_hz: float = parameter(50.0, "Its fundamental.", unit="Hz", minimum=40, maximum=70)
@@ -47,3 +52,8 @@ class Scenario:
     def __post_init__(self) -> None:
         for name, value in check_parameters(Scenario, "scenario", vars(self)).items():
             object.__setattr__(self, name, value)
+        if self.lowpass_hz and not MIN_LOWPASS_HZ <= self.lowpass_hz < self.rate_hz / 2:
+            raise InputError(
+                f"scenario.lowpass_hz is {self.lowpass_hz:g}. Give at least {MIN_LOWPASS_HZ:g} Hz and less than "
+                f"half the sampling rate of {self.rate_hz:g} Hz, or 0 for no filter."
+            )
