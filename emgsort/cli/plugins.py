@@ -51,6 +51,9 @@ def _describe(kind: str, name: str, offer: Offer, clash: bool) -> dict[str, Any]
     else:
         entry["summary"] = (inspect.getdoc(offer.stage) or "").partition("\n")[0]
         entry["parameters"] = describe_parameters(offer.stage)
+    if name != offer.name:
+        entry["summary"] = f"An old name of {offer.name}."
+        entry["old_name_of"] = offer.name
     if clash:
         entry["summary"] = "UNUSABLE: another package offers this name too. Uninstall or rename one."
     return entry

@@ -20,10 +20,14 @@ logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Offer:
-    """A stage class or a Method, and the package that announced it."""
+    """A stage class or a Method, and the package that announced it.
+
+    A hook may announce one stage under several names. The first is its `name`, and the others are old ones.
+    """
 
     stage: Any
     package: str
+    name: str
 
 
 class Registry:
@@ -68,7 +72,8 @@ class Registry:
                     self._report(hook.plugin_name, error)
                     continue
                 for name, stage in announced.items():
-                    found.setdefault(name, []).append(Offer(stage, self._packages[hook.plugin_name]))
+                    first = next(other for other, same in announced.items() if same is stage)
+                    found.setdefault(name, []).append(Offer(stage, self._packages[hook.plugin_name], first))
             self._offers[kind] = dict(sorted(found.items()))
         return self._offers[kind]
 

@@ -80,6 +80,9 @@ def test_plugins_lists_stages_and_their_parameters(run):
     assert listed["broken"] == []
     assert {("method", "auto"), ("resolver", "beam")} <= {(one["kind"], one["name"]) for one in listed["plugins"]}
     assert "beam.width" in run("plugins", "beam")[1]
+    old_names = {one["name"]: one["old_name_of"] for one in listed["plugins"] if "old_name_of" in one}
+    assert old_names == dict.fromkeys(("merge", "relink", "split"), "regroup")
+    assert "An old name of regroup." in run("plugins", "split")[1]
 
 
 def test_the_module_runs_as_a_program():
