@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from emgsort.stages.hooks import hookimpl
     from emgsort.store import load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Decomposition",
     "Editor",

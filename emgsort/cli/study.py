@@ -5,6 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
+from emgsort import __version__
 from emgsort.cli import USER_ERROR
 from emgsort.cli.console import print_table, printable, progress_bar, say
 from emgsort.study.batch import TABLE, run_study
@@ -40,4 +41,9 @@ def run(arguments: Namespace, count: int, options: dict[str, Any], has_groups: b
     print(printable(f"Table: {arguments.output / TABLE}"))
     earlier = f", {statuses['skipped']} of them by an earlier run" if statuses["skipped"] else ""
     say(f"{statuses['done'] + statuses['skipped']} of {count} {what} were decomposed{earlier}.")
+    if others := sorted({row["version"] for row in rows} - {"", __version__}):
+        say(
+            f"warning: Some results were kept from emgsort {' and '.join(others)}, as the table shows. "
+            f"To have all from {__version__}, choose another -o, or replace them with --overwrite."
+        )
     return 1 if statuses["crashed"] else USER_ERROR if statuses["refused"] else 0

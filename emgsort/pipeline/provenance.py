@@ -8,6 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from emgsort import __version__
 from emgsort.data.recording import Recording
 from emgsort.data.result import Decomposition
 from emgsort.pipeline.identity import READING, channel_digests, files_digest
@@ -57,4 +58,5 @@ def _digest(result: Decomposition) -> str:
 def versions(plan: Plan) -> dict[str, str]:
     packages = {installed().find(ROLES[role], name).package for role, built in plan.stages.items() for name, _ in built}
     found = {name: _version(name) for name in sorted({"emgsort", "numba", "numpy", "scipy", *packages})}
-    return {**found, "python": platform.python_version()}
+    # The metadata of an editable install keeps the version at which it was installed.
+    return {**found, "emgsort": __version__, "python": platform.python_version()}

@@ -1,4 +1,4 @@
-"""Find the channels of a result that has only the hash of its files, as those of version 0.1.0 do.
+"""Find the channels of a result that has only the hash of its files, as early ones of version 0.1.0 do.
 
 That hash may cover a header alone, or a folder with all else in it. The reader may also have given another order,
 clock or gain than it does now. So the channels are laid out as the result knows them, and are checked against the

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from emgsort import __version__
 from emgsort.data.result import Decomposition
 from emgsort.defaults import DEFAULT_METHOD
 from emgsort.errors import InputError
@@ -41,11 +42,12 @@ class Task:
     groups: Groups | None = None
     group: str = ""
 
-    def row(self, status: str, message: str, figures: tuple[float, ...] = ()) -> dict[str, Any]:
-        """Return this input's row of the study's table."""
+    def row(self, status: str, message: str, figures: tuple[float, ...] = (), version: str = "") -> dict[str, Any]:
+        """Return this input's row of the study's table. `version` is that of the emgsort that made its result."""
         known = dict(zip(FIGURES, figures or [float("nan")] * len(FIGURES), strict=True))
         given = str(self.path) if isinstance(self.path, Path) else "; ".join(map(str, self.path))
-        return {"input": given, "result": str(self.folder), "status": status, **known, "message": message}
+        places = {"input": given, "result": str(self.folder)}
+        return {**places, "status": status, **known, "message": message, "version": version}
 
 
 def run_task(task: Task) -> dict[str, Any]:
@@ -61,7 +63,7 @@ def run_task(task: Task) -> dict[str, Any]:
     counts = len(accepted), len(result.units) - len(accepted), sum(unit.times_s.size for unit in accepted)
     duration_s = round(sum(span.stop_s - span.start_s for span in result.analysed), 3)
     figures = (*counts, result.explained, duration_s, round(time.perf_counter() - started, 2))
-    return task.row(status, " ".join(result.warnings), figures)
+    return task.row(status, " ".join(result.warnings), figures, _version(result))
 
 
 def _result(task: Task) -> tuple[Decomposition, str]:
@@ -107,7 +109,18 @@ def _difference(result: Decomposition, path: Source, options: Mapping[str, Any])
     same = all(run.get(key) == value for key, value in json.loads(json.dumps(asked)).items())
     if not (same_rate and run["input"]["options"] == reader_options):  # These change the samples themselves.
         return "other settings"
-    return "another recording" if not is_source(recording, result) else "" if same else "other settings"
+    if not is_source(recording, result):
+        return "another recording"
+    if same:
+        return ""
+    # The user may have changed nothing, since another version has other stages and defaults.
+    if _version(result) != __version__:
+        return f"emgsort {_version(result)}, with other settings or defaults"
+    return "other settings"
+
+
+def _version(result: Decomposition) -> str:
+    return str(result.run.get("versions", {}).get("emgsort", ""))
 
 
 @contextmanager

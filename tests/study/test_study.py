@@ -1,4 +1,5 @@
 import csv
+import json
 import os
 import shutil
 import sys
@@ -88,6 +89,23 @@ def test_a_rerun_skips_only_what_is_finished_with_the_same_signal_and_settings(i
     assert (row["status"], "other settings" in row["message"]) == ("refused", True)
     [row] = run_study([simulate(Scenario(duration_s=1)).save(tmp_path / "a")], output)
     assert (row["status"], "another recording" in row["message"]) == ("refused", True)
+    assert_as_serial(output, serial)
+
+
+def test_results_of_another_version_are_kept_and_named(inputs, serial, tmp_path, capsys):
+    output = shutil.copytree(serial, tmp_path / "out")
+    run = json.loads((output / "a" / "run.json").read_text())
+    assert run["versions"]["emgsort"] == emgsort.__version__
+    run["versions"]["emgsort"] = "0.1.0"
+    (output / "a" / "run.json").write_text(json.dumps(run))
+    command = ["decompose", str(inputs[0]), str(inputs[2]), "-o", str(output), "--jobs", "1"]
+    assert main(command) == 0
+    assert "kept from emgsort 0.1.0" in capsys.readouterr().err
+    assert [row["version"] for row in table(output)] == ["0.1.0", emgsort.__version__]
+    run["method"]["rounds"] += 1
+    (output / "a" / "run.json").write_text(json.dumps(run))
+    assert main(command) == 2
+    assert "from emgsort 0.1.0, with other settings or defaults" in capsys.readouterr().err
     assert_as_serial(output, serial)
 
 
