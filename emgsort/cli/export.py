@@ -32,7 +32,10 @@ def run(arguments: Namespace) -> int:
         options=options,
         overwrite=arguments.overwrite,
     )
-    print(printable(f"Wrote {path} with {len(result.units if arguments.all else result.accepted_units)} units."))
+    count = len(result.units if arguments.all else result.accepted_units)
+    least = getattr(exporter, "min_accuracy", 0)
+    chosen = f"those of the {count} units that are estimated at {least:g} or more" if least else f"{count} units"
+    print(printable(f"Wrote {path} with {chosen}."))
     return 0
 
 

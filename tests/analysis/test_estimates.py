@@ -7,6 +7,7 @@ import pytest
 
 import emgsort
 from emgsort import analysis
+from emgsort.cli import main
 
 EVENTS_S = np.arange(0.5, 3.6, 0.31)
 OPTIONS = {"psth": [EVENTS_S], "psf": [EVENTS_S], "reflex": [EVENTS_S], "surface": ["Force"]}
@@ -48,6 +49,12 @@ def test_pooled_coherence_and_a_muscle(rated):
 
 def test_an_exporter_takes_it(rated, tmp_path):
     assert len(rated.export("firing", tmp_path / "f.csv", options={"min_accuracy": 0.9}).read_text().splitlines()) == 3
+
+
+def test_the_command_does_not_claim_to_have_written_the_others(result, tmp_path, capsys):
+    folder = result.save(tmp_path / "result")
+    assert main(["export", str(folder), "--to", "firing", "--set", "exporter.min_accuracy=0.9"]) == 0
+    assert "those of the 4 units that are estimated at 0.9 or more" in capsys.readouterr().out
 
 
 def test_trains_without_estimates_and_a_percentage_are_refused(rated):
