@@ -9,11 +9,12 @@ from spikeinterface.exporters import export_to_phy
 from spikeinterface.postprocessing import ComputeTemplateSimilarity
 
 from emgsort.adapters.spikeinterface import EXTENSIONS, ChannelRecording, make_analyzer, plain_sorting
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition
 
 __all__ = ["write_phy"]
 
-COLUMNS = ["estimated_accuracy", "mean_probability", "accepted", "mean_rate_hz", "interval_cv", "size_sd", "label"]
+COLUMNS = [ACCURACY, "mean_probability", "accepted", "mean_rate_hz", "interval_cv", "size_sd", "label"]
 CHUNK_VALUES = 2_000_000  # SpikeInterface collects garbage after each chunk, which takes longer than a small one does.
 UNUSED = ("correlograms", "isi_histograms")  # Phy computes its own.
 

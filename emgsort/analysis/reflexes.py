@@ -8,6 +8,7 @@ import numpy as np
 from emgsort.analysis.chance import SURROGATES, generator, limit_95
 from emgsort.analysis.peristimulus import Bins, Events, around_events, binned_responses
 from emgsort.analysis.trains import Table, Train, Trains, tidy
+from emgsort.data.quality import ACCURACY
 
 SOURCES = ("psth", "psf")
 SHAM_S = 1.0  # A sham stimulus lies up to this far from a real one.
@@ -21,7 +22,7 @@ COLUMNS = (
     "error_box",
     "limit_95",
     "n_events",
-    "estimated_accuracy",
+    ACCURACY,
 )
 
 
@@ -75,7 +76,7 @@ def cusums(trains: Sequence[Train], events: dict[int, np.ndarray], bins: Bins) -
             "error_box": error_box,
             "limit_95": limit,
             "n_events": n_events,
-            "estimated_accuracy": trains[0].accuracy,
+            ACCURACY: trains[0].accuracy,
             **_response(values[bins.before :], float(np.maximum(error_box, limit)), 1000 * bins.width_s),
         }
         found.append(Cusum(lags_ms, values, row))

@@ -7,6 +7,7 @@ import numpy as np
 
 from emgsort.analysis.train_sources import open_trains
 from emgsort.analysis.trains import Table, Train, Trains, as_trains, by_unit, check_range, tidy
+from emgsort.data.quality import ACCURACY
 from emgsort.data.recording import VOLTS, Channel
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError, unknown
@@ -15,7 +16,7 @@ from emgsort.model.muap import spread_rows
 logger = logging.getLogger(__name__)
 
 MOST_DISCHARGES = 2000  # In each segment. More are thinned evenly.
-COLUMNS = ("unit", "channel", "channel_unit", "lag_ms", "mean", "standard_error", "n_discharges", "estimated_accuracy")
+COLUMNS = ("unit", "channel", "channel_unit", "lag_ms", "mean", "standard_error", "n_discharges", ACCURACY)
 
 
 def surface_table(
@@ -79,7 +80,7 @@ def _average(trains: Sequence[Train], channels: Mapping[int, Channel], before_ms
         "mean": waves.mean(axis=0) if count else np.nan,
         "standard_error": waves.std(axis=0, ddof=1) / np.sqrt(count) if count > 1 else np.nan,
         "n_discharges": count,
-        "estimated_accuracy": trains[0].accuracy,
+        ACCURACY: trains[0].accuracy,
     }
 
 

@@ -10,6 +10,7 @@ from emgsort.analysis.summary import unit_table
 from emgsort.cli import study
 from emgsort.cli.console import print_table, printable, progress_bar
 from emgsort.cli.settings import gather
+from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.errors import InputError
 from emgsort.pipeline.decompose import decompose
@@ -85,7 +86,7 @@ def print_units(result: Decomposition) -> None:
     figures = [
         column("mean_rate_hz", ".1f"),
         column("interval_cv", ".2f"),
-        column("estimated_accuracy", ".0%"),
+        column(ACCURACY, ".0%"),
     ]
     numbers = [name for name in ("unit", "site") if name in table]
     heads = [*numbers, "discharges", "rate Hz", "CV", "est. accuracy", "verdict"]
