@@ -2,6 +2,7 @@
 
 import re
 import runpy
+import shlex
 import sys
 from pathlib import Path
 from types import ModuleType
@@ -15,7 +16,14 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def code_blocks(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+    """Return the language and the text of each block that must run. The README's shell commands install emgsort."""
+    languages = "python" if page.name == "README.md" else "python|sh"
+    return re.findall(rf"^```({languages})\n(.*?)^```", page.read_text(encoding="utf-8"), re.MULTILINE | re.DOTALL)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
 def short(path):
@@ -25,11 +33,16 @@ def short(path):
 @pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page)], ids=short)
 def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert main(["simulate", "-o", "demo"]) == 0
+    if not any("emgsort simulate" in block for language, block in code_blocks(page) if language == "sh"):
+        assert main(["simulate", "-o", "demo"]) == 0
     script = ModuleType("manual")  # A real module, so that the classes of a page can be pickled.
     monkeypatch.setitem(sys.modules, "manual", script)
-    for block in code_blocks(page):
-        exec(compile(block, str(page), "exec"), vars(script))
+    for language, block in code_blocks(page):
+        if language == "python":
+            exec(compile(block, str(page), "exec"), vars(script))
+        else:
+            commands = [shlex.split(line, comments=True) for line in block.splitlines() if line.startswith("emgsort ")]
+            assert [command for command in commands if main(command[1:]) != 0] == []
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=short)
@@ -43,3 +56,9 @@ def test_an_example_runs_and_prints_its_findings(script, tmp_path, monkeypatch, 
 def test_links_lead_to_files(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=short)
+def test_links_lead_to_headings(page):
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#([^)]+)", page.read_text(encoding="utf-8"))
+    assert [link for link in links if link[1] not in anchors(page.parent / (link[0] or page.name))] == []
