@@ -141,6 +141,7 @@ def test_too_long_a_name_gets_a_short_message(folder, words, capsys):
 def test_no_room_for_hdf5_gets_a_short_message(folder, tmp_path, to):
     code = """if True:
         import resource, sys
+        import pynwb  # Its first import writes a cache. Cut short by the limit, that would break every later one.
         from emgsort.cli import main
         resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))
         sys.exit(main(sys.argv[1:]))"""
