@@ -10,7 +10,7 @@ from emgsort.stages.registry import installed
 from emgsort.testing.planted import RATE_HZ, planted
 
 PUBLISHED = ("precision", "new-decomp", "tabu", "mcmc", "belief-discrete", "belief-gaussian")
-ON_R00108 = dict(zip(PUBLISHED, (0.7, 0.8, 0.8, 0.85, 0.75, 0.75), strict=True))
+ON_R00108 = dict(zip(PUBLISHED, (0.7, 0.8, 0.8, 0.85, 0.87, 0.87), strict=True))
 
 
 def built_in(kind):
