@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import combinations
 
 import numpy as np
 
@@ -23,15 +25,18 @@ class TrackMerge:
     mismatch: float = parameter(0.3, "The most |a - b|^2 / (|a|^2 + |b|^2) of two prototypes.", minimum=0, maximum=1)
 
     def refine(self, signal: Signal, activity: Activity, units: Sequence[Unit], context: Context) -> list[Unit]:
-        kept: list[Unit] = []
-        for unit in sorted(units, key=lambda unit: -unit.times_s.size):
-            fits = [(*fit, index) for index, other in enumerate(kept) if (fit := self._fit(other, unit))]
-            if fits:
-                _, delay, index = min(fits)
-                kept[index] = _joined(kept[index], unit, delay, signal.rate_hz)
-            else:
-                kept.append(unit)
-        return kept if len(kept) == len(units) else self.refine(signal, activity, kept, context)
+        """Join the two most alike first, so that no track goes to a look-alike before it has met its own unit."""
+        tracks = list(units)
+        fit = cache(self._fit)
+        while True:
+            tracks.sort(key=lambda track: -track.times_s.size)
+            fits = {pair: found for pair in combinations(tracks, 2) if (found := fit(*pair))}
+            if not fits:
+                return tracks
+            longer, shorter = min(fits, key=fits.__getitem__)
+            _, delay = fits[longer, shorter]
+            tracks[tracks.index(longer)] = joined_tracks(longer, shorter, delay, signal.rate_hz)
+            tracks.remove(shorter)
 
     def _fit(self, longer: Unit, shorter: Unit) -> tuple[float, float] | None:
         """Return the mismatch and the delay in samples of two tracks that may be one."""
@@ -55,7 +60,8 @@ def _prototype(unit: Unit, when_s: np.ndarray) -> np.ndarray:
     return unit.templates_at(when_s + np.linspace(-0.5, 0.5, 5)).mean(axis=0)
 
 
-def _joined(longer: Unit, shorter: Unit, delay: float, rate_hz: float) -> Unit:
+def joined_tracks(longer: Unit, shorter: Unit, delay: float, rate_hz: float) -> Unit:
+    """Return one track with the pulses and prototypes of both, given the delay in samples that aligns the second."""
     shift_s = (longer.anchor - shorter.anchor - delay) / rate_hz
     share = shorter.times_s.size / (shorter.times_s.size + longer.times_s.size)
     moved = cut(shorter.template, np.array([-delay]), len(longer.template))[0]

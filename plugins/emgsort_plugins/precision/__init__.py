@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from emgsort.stages import Classifier, Method, Preprocessor, Refiner, Resolver, Segmenter, Step, hookimpl
 
-_OPERATOR = Step("regularity", {"max_cv": 0.6})  # Who would discard a track that is this erratic.
+# An operator would discard a track that is this erratic. Random times have a ratio of about 1, and an irregular unit
+# with some pulses missed has a little over 0.6.
+_OPERATOR = Step("regularity", {"max_cv": 0.7})
 
 PRECISION = Method(
     summary="LeFever and De Luca 1982: precision decomposition, in its automatic mode.",
@@ -20,7 +22,7 @@ NEW_DECOMP = replace(
     segmenter=Step("pulse-energy"),
     classifier=Step("new-decomp"),
     resolver=Step("new-decomp"),
-    refiners=(Step("track-merge"), Step("sparse"), Step("echoes"), Step("gap-fill"), _OPERATOR),
+    refiners=(Step("track-merge"), Step("sparse"), Step("echoes"), Step("track-swap"), Step("gap-fill"), _OPERATOR),
 )
 
 
@@ -59,6 +61,6 @@ def emgsort_resolvers() -> dict[str, type[Resolver]]:
 
 @hookimpl
 def emgsort_refiners() -> dict[str, type[Refiner]]:
-    from emgsort_plugins.precision import gap_fill, rejects
+    from emgsort_plugins.precision import gap_fill, rejects, track_swap
 
-    return {"gap-fill": gap_fill.GapFill, "rejects": rejects.Rejects}
+    return {"gap-fill": gap_fill.GapFill, "rejects": rejects.Rejects, "track-swap": track_swap.TrackSwap}

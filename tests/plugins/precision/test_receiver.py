@@ -139,6 +139,15 @@ def test_parts_of_one_track_are_joined_and_look_alikes_that_fire_together_are_no
     np.testing.assert_allclose(max(merged, key=lambda one: one.times_s.size).times_s, BEATS_S, atol=2e-5)
 
 
+def test_a_track_is_joined_to_the_part_of_its_unit_and_not_to_a_longer_look_alike():
+    _, _, (unit, other) = planted(1)
+    rival = replace(unit, template=unit.template + 0.3 * other.template).with_discharges(BEATS_S[:12] + 0.01)
+    early = unit.with_discharges(BEATS_S[:9])
+    late = unit.with_discharges(BEATS_S[14:24])
+    merged = TrackMerge().refine(*scene([rival]), [rival, early, late], CONTEXT)
+    assert [one.times_s.size for one in merged] == [19, 12]
+
+
 def test_a_track_that_only_fires_with_a_larger_one_is_dropped():
     _, _, (large, small) = planted(1)
     echo = replace(large.select(np.arange(0, 30, 2)), template=0.2 * large.template)
