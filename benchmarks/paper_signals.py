@@ -6,7 +6,6 @@ import numpy as np
 
 from emgsort.simulate import Scenario, firing, simulate
 
-SIGNALS = 5
 GE = {"background_units": 0, "min_firing_hz": 10, "max_firing_hz": 15, "snr_db": 10, "jitter_us": 0, "magnitude_cv": 0}
 OVERLAP_S = 0.005  # The length P of a MUAP in the paper of Tabu search.
 OVERLAPPED = 0.7
@@ -27,9 +26,9 @@ def overlapped_share(trains):
     return np.concatenate(list(overlapped(trains).values())).mean()
 
 
-def ge_signals(**changes):
-    """Return five signals of 4 or 5 units, in which 70 % of the potentials overlap."""
-    return [_overlapping(Scenario(**GE | changes, units=4 + seed % 2), seed) for seed in range(SIGNALS)]
+def ge_signals(count, **changes):
+    """Return signals of 4 or 5 units, in which 70 % of the potentials overlap."""
+    return [_overlapping(Scenario(**GE | changes, units=4 + seed % 2), seed) for seed in range(count)]
 
 
 def _overlapping(scenario, seed):
@@ -47,9 +46,9 @@ def _overlapping(scenario, seed):
         return simulate(scenario, seed)
 
 
-def contraction(seed):
-    """Return 65 s on three channels at 50 kHz. The peak recruits 16 near units, and the hold keeps about half."""
-    scenario = Scenario(duration_s=65, rate_hz=50_000, channels=3, units=16, max_firing_hz=20, min_firing_hz=12)
+def contraction(duration_s, seed):
+    """Return a contraction's start, on three channels at 50 kHz. The peak recruits 16 near units, the hold half."""
+    scenario = Scenario(duration_s=duration_s, rate_hz=50_000, channels=3, units=16, max_firing_hz=20, min_firing_hz=12)
     force = np.interp(np.arange(0, scenario.duration_s, 1 / firing.FORCE_RATE_HZ), *CONTRACTION)
     with patch.object(firing, "effort", return_value=force / force.max()):
         return simulate(scenario, seed)

@@ -1,32 +1,33 @@
 """Re-run the papers' experiments on the simulator, then score every method on a folder of records.
 
-python benchmarks/papers.py [EXPERIMENT ...] [--methods A,B] [--folder FOLDER]
+python benchmarks/papers.py [EXPERIMENT ...] [--methods A,B] [--folder FOLDER] [--quick]
 
-Times are warm processor time, on one thread.
+Times are warm processor time, on one thread. `--quick` shows in seconds that the experiments run: it has few and short
+signals, a simulated record in place of the folder, and figures that are not the manual's.
 """
 
 import argparse
 import logging
-import os
 import time
 from functools import cache, partial
 from pathlib import Path
 from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 from paper_signals import OVERLAP_S, contraction, ge_signals, overlapped, overlapped_share
+from public import data_folder
 from scipy.signal import resample_poly
 
 import emgsort
 from emgsort.simulate import Scenario, simulate
 from emgsort.simulate.mixture import in_band
-from emgsort.study.benchmark import folder_cases, run_case, total
+from emgsort.study.benchmark import Case, folder_cases, run_case, total
 from emgsort_plugins.belief.propagation import Propagation, Schedule
 from emgsort_plugins.precision.operator import Answer
 from emgsort_plugins.resolvers.belief import resolve_superposition
 
-DATA = Path(os.environ.get("EMGSORT_DATA", Path(__file__).parents[2] / "shared" / "data"))
-METHODS = "precision,new-decomp,tabu,mcmc,belief-discrete,belief-gaussian,auto"
+METHODS = "precision,new-decomp,tabu,mcmc,belief-discrete,belief-gaussian"
 VARIANTS = {
     "peel-off": ("belief-gaussian", {"method.resolver": "peel-off"}),
     "precision-no-pairs": ("precision", {"precision.pair_below": 0}),
@@ -42,6 +43,19 @@ PAPER_TABU = {
 }
 PEAK_S = 0.0015  # The highest peak of a simulated MUAP lies within this of its discharge.
 ALIKE = 0.7  # The least correlation between the MUAPs of one superposition.
+
+
+class Size(NamedTuple):
+    """How much the experiments simulate."""
+
+    signals: int
+    signal_s: float
+    superpositions: int
+    contraction_s: float
+
+
+FULL = Size(signals=5, signal_s=10, superpositions=100, contraction_s=65)
+QUICK = Size(signals=1, signal_s=1.5, superpositions=10, contraction_s=3)
 
 
 def timed(function):
@@ -86,21 +100,21 @@ def print_overlap(signals):
     print(f"{np.mean([overlapped_share(one.trains) for one in signals]):.0%} of the potentials overlap:")
 
 
-def tabu():
-    signals = ge_signals()
+def tabu(size):
+    signals = ge_signals(size.signals, duration_s=size.signal_s)
     print_overlap(signals)
     print_accuracy("  tabu", signals, "tabu", {})
     print_accuracy("  tabu, the paper's settings", signals, "tabu", PAPER_TABU)
 
 
-def mcmc():
-    signals = ge_signals(interval_cv=0.6)
+def mcmc(size):
+    signals = ge_signals(size.signals, duration_s=size.signal_s, interval_cv=0.6)
     print_overlap(signals)
     print_accuracy("  mcmc, interval CV 0.6", signals, "mcmc", UNVALIDATED)
 
 
-def magnitudes():
-    varied = ge_signals(interval_cv=0.6, magnitude_cv=0.15)
+def magnitudes(size):
+    varied = ge_signals(size.signals, duration_s=size.signal_s, interval_cv=0.6, magnitude_cv=0.15)
     print_accuracy("interval CV 0.6, magnitude CV 0.15: mcmc", varied, "mcmc", UNVALIDATED)
     print_accuracy("  mcmc, uniform magnitudes", varied, "mcmc", UNVALIDATED | {"mcmc.magnitudes": "uniform"})
     print_accuracy("  tabu", varied, "tabu", UNVALIDATED | {"tabu.max_cv": 1})
@@ -141,14 +155,14 @@ def solve_all(templates, count, messages, channels=slice(None)):
     return int(np.all(found == starts, axis=1).sum()), 1000 * time_s / count
 
 
-def belief():
+def belief(size):
     templates = alike_muaps(4, 2)
     likeness = np.tensordot(templates, templates, axes=((1, 2), (1, 2)))[np.triu_indices(4, 1)]
     print(f"The four MUAPs correlate from {likeness.min():.2f} to {likeness.max():.2f}.")
     for messages in ("discrete", "gaussian"):
         for label, channels in (("both channels", [0, 1]), ("first channel", [0]), ("second channel", [1])):
-            right, time_ms = solve_all(templates, 100, messages, channels)
-            print(f"{messages}, {label}: {right} of 100 right, {time_ms:.1f} ms each")
+            right, time_ms = solve_all(templates, size.superpositions, messages, channels)
+            print(f"{messages}, {label}: {right} of {size.superpositions} right, {time_ms:.1f} ms each")
 
 
 def pass_ms(templates, messages, passes=20):
@@ -162,8 +176,10 @@ def pass_ms(templates, messages, passes=20):
     return 1000 * timed(lambda: [solve(signal) for signal in signals])[1] / (len(signals) * passes)
 
 
-def scaling():
-    factors, base = (1, 2, 4), alike_muaps(4, 2)
+def scaling(size):
+    factors = (1, 2, 4)
+    base = alike_muaps(4, 2)
+    count = size.superpositions // 10
     growths = {
         "4, 8, 16 sources": [alike_muaps(4 * factor, 2) for factor in factors],
         "2, 4, 8 channels": [alike_muaps(4, 2 * factor) for factor in factors],
@@ -172,7 +188,7 @@ def scaling():
     for messages in ("discrete", "gaussian"):
         for label, sets in growths.items():
             print(f"{messages}, {label}:", *(f"{pass_ms(one, messages):.2f}" for one in sets), "ms a pass;", end=" ")
-            print(*(f"{solve_all(one, 10, messages)[1]:.1f}" for one in sets), "ms in all")
+            print(*(f"{solve_all(one, count, messages)[1]:.1f}" for one in sets), "ms in all")
 
 
 class TrueOperator:
@@ -215,8 +231,8 @@ def pulse_counts(simulation, method, **options):
     )
 
 
-def ramp():
-    simulation = contraction(seed=0)
+def ramp(size):
+    simulation = contraction(size.contraction_s, seed=0)
     operator = TrueOperator(simulation)
     for label, method, options in (
         ("precision", "precision", {}),
@@ -228,12 +244,25 @@ def ramp():
     print(f"The operator was asked {operator.questions} times.")
 
 
-def yardsticks(folder):
-    """Print A on a folder's first record, for one set of templates and each resolver that knows no rhythm."""
-    case = folder_cases(folder)[0]
+def cases_of(folder, size):
+    """Return a folder's records. Without a folder they are the public ones, or in a quick run a simulated one."""
+    if folder or size != QUICK:
+        return folder_cases(folder or data_folder("benchmark"))
+    simulation = simulate(Scenario(duration_s=size.signal_s, units=3, background_units=0), seed=2)
+    return [Case("simulated", simulation.recording, simulation.reference, simulation.trains)]
+
+
+def warm_up(case, size, options):
+    """Compile and load a method's kernels, so that this is not timed."""
+    emgsort.decompose(case.source, stop_s=min(2, size.signal_s), **options)
+
+
+def yardsticks(size, folder):
+    """Print A on the first record, for one set of templates and each resolver that knows no rhythm."""
+    case = cases_of(folder, size)[0]
     for resolver in ("peel-off", "branch-and-bound", "belief-gaussian", "belief-discrete"):
         options = {"method": "belief-gaussian", "settings": {"method.resolver": resolver}, "jobs": 1}
-        emgsort.decompose(case.source, stop_s=2, **options)
+        warm_up(case, size, options)
         (score, result), time_s = timed(partial(run_case, case, **options))
         proven = result.units[0].quality.get("proven_share")
         print(
@@ -242,12 +271,12 @@ def yardsticks(folder):
         )
 
 
-def records(folder, methods):
+def records(size, folder, methods):
     """Print a row for each method: A in all and by family of records, good and spurious units, and speed."""
-    cases = folder_cases(folder)
+    cases = cases_of(folder, size)
     for method in methods:
         options = dict(zip(("method", "settings"), VARIANTS.get(method, (method, {})), strict=True), jobs=1)
-        emgsort.decompose(cases[0].source, stop_s=2, **options)  # Compile and load.
+        warm_up(cases[0], size, options)
         runs = [timed(lambda case=case, options=options: run_case(case, **options)[0]) for case in cases]
         families = {}
         for score, _ in runs:
@@ -262,21 +291,22 @@ def records(folder, methods):
         )
 
 
-def main():
+def main(argv=None):
     experiments = {one.__name__: one for one in (tabu, mcmc, magnitudes, belief, scaling, ramp, yardsticks, records)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("experiments", nargs="*", help=f"of {', '.join(experiments)}; all by default")
     parser.add_argument("--methods", default=",".join([METHODS, *VARIANTS]), help="for records")
-    parser.add_argument("--folder", type=Path, default=DATA / "benchmark", help="for yardsticks and records")
-    arguments = parser.parse_args()
+    parser.add_argument("--folder", type=Path, help="for yardsticks and records; the basic benchmark by default")
+    parser.add_argument("--quick", action="store_true", help="run on a little simulated data")
+    arguments = parser.parse_args(argv)
     if not set(arguments.experiments) <= experiments.keys():
         parser.error(f"choose experiments among {', '.join(experiments)}")
-    experiments["records"] = partial(records, arguments.folder, arguments.methods.split(","))
-    experiments["yardsticks"] = partial(yardsticks, arguments.folder)
+    experiments["records"] = partial(records, folder=arguments.folder, methods=arguments.methods.split(","))
+    experiments["yardsticks"] = partial(yardsticks, folder=arguments.folder)
     logging.disable(logging.WARNING)
     for name in arguments.experiments or experiments:
         print(f"== {name}", flush=True)
-        experiments[name]()
+        experiments[name](QUICK if arguments.quick else FULL)
 
 
 if __name__ == "__main__":
