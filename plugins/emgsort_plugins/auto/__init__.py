@@ -21,10 +21,11 @@ AUTO = Method(
     judge="judge",
 )
 
+# Rhythm then decides no single spike and lowers no estimate. It still counts where trains are split, merged or pruned.
 _NO_RHYTHM = {"regularity": False}
 NEURAL = replace(
     AUTO,
-    summary="The stages of auto for extracellular spikes: short waveforms, and no regularity.",
+    summary="The stages of auto for extracellular spikes: short waveforms, and no spike judged by its rhythm.",
     resolver=Step("beam", _NO_RHYTHM),
     refiners=(*AUTO.refiners[:-1], Step("regroup", _NO_RHYTHM)),
     closing_refiners=(*AUTO.closing_refiners[:-2], Step("calibrate", _NO_RHYTHM), Step("judge", _NO_RHYTHM)),
