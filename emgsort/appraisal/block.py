@@ -7,7 +7,7 @@ import numpy as np
 
 from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import MIN_REFITTED, Stretch
-from emgsort.data.quality import ACCURACY
+from emgsort.data.quality import ACCURACY, still_missed
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Activity
 from emgsort.data.unit import Unit
@@ -74,6 +74,10 @@ class Block:
         residual, present = self._fitted(units)
         activity = Activity(intervals=np.array([[0, len(residual)]]), noise_sd=residual[::50].std(axis=0))
         firing = {number: unit for number, unit in present.items() if unit.times_s.size and unit.template.any()}
+        for unit in units:
+            if unit.id in firing and (old := self._automatic.get(unit.id)):
+                missed = still_missed(old.quality, old.times_s.size, unit.times_s.size)
+                firing[unit.id] = replace(firing[unit.id], quality=missed)
         context = Context(rng=np.random.default_rng(0), closing=True)
         judged = judge.refine(signal, activity, list(firing.values()), context) if firing else []
         quality = {number: dict(unit.quality) for number, unit in zip(firing, judged, strict=True)}

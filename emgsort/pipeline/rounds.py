@@ -14,7 +14,7 @@ from emgsort.numerics.noise import epochs
 from emgsort.numerics.templates import refit
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, as_templates, preprocess
-from emgsort.stages.handover import taken_over
+from emgsort.stages.handover import anchored_within, taken_over
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import Context, Run
 
@@ -49,7 +49,7 @@ def run_plan(
     """Decompose a signal, starting from the units of a lesson."""
     raw = replace(raw, traces=np.ascontiguousarray(raw.traces))
     signal, known = preprocess(plan, raw, lesson.muaps)
-    run = _Run(plan, signal, replace(context, unfiltered=raw), progress, lesson.is_continued)
+    run = PlanRun(plan, signal, replace(context, unfiltered=raw), progress, lesson.is_continued)
     units = as_templates([replace(unit, accepted=k not in lesson.background) for k, unit in enumerate(known)], signal)
     if units:
         units = run.adapted(run.settled(run.resolved(units, search=False)))
@@ -73,11 +73,16 @@ def plain_schedule(run: Run, units: list[Unit]) -> list[Unit]:
     return units
 
 
-class _Run:
+class PlanRun:
     """The `Run` that a schedule gets. It holds the signal as the preprocessors have it now."""
 
     def __init__(
-        self, plan: Plan, signal: Signal, context: Context, progress: Callable[[float], None], is_continued: bool
+        self,
+        plan: Plan,
+        signal: Signal,
+        context: Context,
+        progress: Callable[[float], None] = lambda share: None,
+        is_continued: bool = False,
     ) -> None:
         self.rounds = plan.method.rounds
         self.closing_rounds = plan.method.closing_rounds
@@ -90,15 +95,22 @@ class _Run:
         self._rounds_done = 0
         self._rejecters: dict[str, str] = {}  # The refiner that gave each reason for a rejection.
 
-    def resolved(self, units: list[Unit], *, search: bool, closing: bool = False) -> list[Unit]:
-        context = replace(self._context, closing=closing, round=self._rounds_done)
+    def segment(self) -> bool:
+        """Find the activity that the other stages get, and tell whether there is any."""
         [(name, segmenter)] = self._plan.stages["segmenter"]
         self._activity = segmenter.segment(self.signal)
         if not len(self._activity.intervals):
-            return self._nothing(f"the segmenter {name} found no activity above the noise")
+            self._nothing(f"the segmenter {name} found no activity above the noise")
+        return bool(len(self._activity.intervals))
+
+    def resolved(self, units: list[Unit], *, search: bool, closing: bool = False) -> list[Unit]:
+        context = replace(self._context, closing=closing, round=self._rounds_done)
+        if not self.segment():
+            return []
         if search:
             [(name, classifier)] = self._plan.stages["classifier"]
             units = self._called(f"classifier {name}", classifier.classify, units, context)
+            units = [anchored_within(unit, self.signal.rate_hz) for unit in units]
             if not units:
                 return self._nothing(f"the classifier {name} found no potential that repeats")
         [(name, resolver)] = self._plan.stages["resolver"]

@@ -7,6 +7,10 @@ import numpy as np
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
 from emgsort.errors import InputError
+from emgsort.numerics.noise import envelope
+from emgsort.numerics.templates import SMOOTH_MS
+
+OUTSIDE = 0.05  # An anchor lies outside its potential where that has less than this share of its peak power.
 
 
 def broken_rule(units: object, signal: Signal) -> str:
@@ -28,3 +32,12 @@ def taken_over(stage: str, units: list[Unit], signal: Signal) -> list[Unit]:
     return [
         unit if unit.accepted or unit.reason else replace(unit, reason=f"rejected by the {stage}") for unit in units
     ]
+
+
+def anchored_within(unit: Unit, rate_hz: float) -> Unit:
+    """Time a unit by its peak if its anchor lies outside its potential, since searches look only around the anchor."""
+    power = envelope(unit.template, rate_hz, SMOOTH_MS)
+    if not power[unit.anchor] < OUTSIDE * power.max():
+        return unit
+    anchor = int(power.argmax())
+    return replace(unit, anchor=anchor, times_s=unit.times_s + (anchor - unit.anchor) / rate_hz)

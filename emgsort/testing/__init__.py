@@ -11,7 +11,7 @@ from emgsort.stages.hooks import KINDS
 from emgsort.stages.method import Method
 from emgsort.stages.parameters import check_parameters
 from emgsort.stages.registry import check_offer
-from emgsort.testing import contracts
+from emgsort.testing import contracts, inside
 from emgsort.testing.calls import expect
 
 __all__ = ["check_plugin"]
@@ -30,6 +30,8 @@ _KIND_OF = {
 
 def check_plugin(plugin: Any, *, samples: Sequence[str | PathLike[str]] = ()) -> None:
     """Run the contract of each stage, and raise AssertionError with the first rule that is broken.
+
+    A stage of the decomposition is run alone, and then inside the default method.
 
     Parameters
     ----------
@@ -75,3 +77,5 @@ def _check(kind: str, name: str, offer: Any, samples: list[Path], only_reader: b
         getattr(contracts, kind)(stage, [path for path in samples if only_reader or stage.accepts(path)])
     else:
         getattr(contracts, kind)(stage)
+    if kind in inside.KINDS:
+        inside.inside_default(kind, name, stage)

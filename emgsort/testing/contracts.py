@@ -15,10 +15,11 @@ from emgsort.data.signal import Activity, Signal
 from emgsort.data.trains import TrainSet
 from emgsort.data.unit import Unit
 from emgsort.pipeline.decompose import decompose
+from emgsort.stages.handover import broken_rule
 from emgsort.stages.method import Method
 from emgsort.stages.protocols import AdaptivePreprocessor
 from emgsort.testing.calls import checked_call, expect, same
-from emgsort.testing.planted import RATE_HZ, planted, silent
+from emgsort.testing.planted import RATE_HZ, as_found, planted, silent, trains_of
 
 CHANNELS = (1, 3)
 
@@ -101,24 +102,30 @@ def classifier(stage: Any) -> None:
     for channels in CHANNELS:
         signal, activity, truth = planted(channels)
         units = _units(stage.classify, signal, activity, [])
-        for planted_unit in truth:
-            matches = [compare({0: unit.times_s}, {0: planted_unit.times_s}).matches[0] for unit in units]
-            pure = [match.n_reference - match.false_negatives > 3 * match.false_positives + 4 for match in matches]
-            expect(any(pure), "it must find each planted template, with five discharges or more")
+        expect(_holds_all(units, truth), "it must find each planted template, with five discharges or more")
+        units = _units(stage.classify, signal, activity, as_found(truth))
+        expect(_holds_all(units, truth), "it must return the earlier units too")
         expect(_units(stage.classify, *silent(channels), []) == [], "with no activity it must find no unit")
+
+
+def _holds_all(units: Sequence[Unit], truth: Sequence[Unit]) -> bool:
+    def is_pure(unit: Unit, planted_unit: Unit) -> bool:
+        [match] = compare(trains_of([unit]), trains_of([planted_unit])).matches
+        return match.n_reference - match.false_negatives > 3 * match.false_positives + 4
+
+    return all(any(is_pure(unit, planted_unit) for unit in units) for planted_unit in truth)
 
 
 def resolver(stage: Any) -> None:
     for channels in CHANNELS:
         signal, activity, truth = planted(channels)
         bare = [unit.with_discharges(np.empty(0)) for unit in truth]
-        units = _units(stage.resolve, signal, activity, bare)
-        expect(len(units) == len(truth), "it must return the same units")
-        for unit, planted_unit in zip(units, truth, strict=True):
-            accuracy = compare({0: unit.times_s}, {0: planted_unit.times_s}, max_lag_ms=0.5).accuracy
-            expect(
-                accuracy >= 0.8, f"it must recover the planted discharges, in the units' order (A is {accuracy:.2f})"
-            )
+        for given, how in ((bare, "in the units' order"), (as_found(truth), "also if the units have them already")):
+            units = _units(stage.resolve, signal, activity, given)
+            expect(len(units) == len(truth), "it must return the same units")
+            for unit, planted_unit in zip(units, truth, strict=True):
+                accuracy = compare(trains_of([unit]), trains_of([planted_unit]), max_lag_ms=0.5).accuracy
+                expect(accuracy >= 0.8, f"it must recover the planted discharges, {how} (A is {accuracy:.2f})")
         expect(_units(stage.resolve, signal, activity, []) == [], "with no units it must return none")
         found = _units(stage.resolve, *silent(channels), bare)
         expect(not any(unit.times_s.size for unit in found), "with no activity it must find no discharge")
@@ -127,15 +134,12 @@ def resolver(stage: Any) -> None:
 def refiner(stage: Any) -> None:
     for channels in CHANNELS:
         signal, activity, truth = planted(channels)
-        units = _units(stage.refine, signal, activity, truth)
-        kept = compare(dict(enumerate(unit.times_s for unit in units if unit.accepted)), _trains(truth))
-        expect(kept.accuracy >= 0.9, "it must keep and accept good units")
+        for given, which in ((truth, "no probability"), (as_found(truth), "only some probabilities")):
+            units = _units(stage.refine, signal, activity, given)
+            kept = compare(trains_of(unit for unit in units if unit.accepted), trains_of(truth))
+            expect(kept.accuracy >= 0.9, f"it must keep and accept good units, also those with {which}")
         expect(_units(stage.refine, signal, activity, []) == [], "with no units it must return none")
         _units(stage.refine, *silent(channels), [unit.with_discharges(np.empty(0)) for unit in truth])
-
-
-def _trains(units: Sequence[Unit]) -> dict[int, np.ndarray]:
-    return dict(enumerate(unit.times_s for unit in units))
 
 
 def _units(function: Any, signal: Signal, activity: Activity, given: list[Unit]) -> list[Unit]:
@@ -145,10 +149,9 @@ def _units(function: Any, signal: Signal, activity: Activity, given: list[Unit])
 
 
 def _check_units(units: Any, signal: Signal) -> None:
-    expect(isinstance(units, list) and all(isinstance(unit, Unit) for unit in units), "it must return a list of Unit")
+    rule = broken_rule(units, signal)
+    expect(not rule, rule)
     for unit in units:
-        expect(unit.template.shape[1] == signal.traces.shape[1], "a template needs every channel")
-        expect(np.isfinite(unit.template).all() and np.isfinite(unit.amplitudes).all(), "its numbers must be finite")
         expect(np.all(np.diff([-0.01, *unit.times_s, signal.duration_s + 0.01]) >= 0), "times must be sorted seconds")
         expect(not np.any((unit.probabilities < 0) | (unit.probabilities > 1)), "a probability lies from 0 to 1")
 
@@ -172,5 +175,6 @@ def method(recipe: Method) -> None:
         found = checked_call(
             lambda x, rate=rate_hz: decompose(x, recipe, sampling_rate=rate).spike_times, signal.traces
         )
-        accuracy = compare({unit: times / recipe.time_scale for unit, times in found.items()}, _trains(truth)).accuracy
+        found = {unit: times_s / recipe.time_scale for unit, times_s in found.items()}
+        accuracy = compare(found, trains_of(truth)).accuracy
         expect(accuracy >= 0.7, f"it must recover the planted discharges (A is {accuracy:.2f})")

@@ -1,9 +1,13 @@
 """A small signal with planted templates, on which every stage is tried."""
 
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from emgsort.data.signal import Activity, Signal, runs
 from emgsort.data.unit import Unit
+from emgsort.numerics.templates import reframed
 from emgsort.numerics.waveforms import paste
 
 RATE_HZ = 10_000.0
@@ -30,6 +34,23 @@ def planted(channels: int) -> tuple[Signal, Activity, list[Unit]]:
         units.append(Unit(template=template, anchor=HALF).with_discharges(times_s))
     signal = Signal(traces=traces, rate_hz=RATE_HZ, valid=np.ones(len(traces), dtype=bool))
     return signal, Activity(intervals=runs(active), noise_sd=np.ones(channels)), units
+
+
+def as_found(units: Sequence[Unit]) -> list[Unit]:
+    """Return units as a later round has them: of unequal lengths, with drift, and with some probabilities missing."""
+    found = []
+    for number, unit in enumerate(units):
+        unit = reframed(unit, 2 * number, len(unit.template) + 5 * number)
+        probabilities = np.where(np.arange(unit.times_s.size) % 7 == number, np.nan, 0.99)
+        history = np.multiply.outer(np.array([0.98, 1.02], np.float32), unit.template)
+        if number:
+            unit = replace(unit, history=history, history_times_s=np.array([0, DURATION_S]))
+        found.append(replace(unit, probabilities=probabilities))
+    return found
+
+
+def trains_of(units: Iterable[Unit]) -> dict[int, np.ndarray]:
+    return dict(enumerate(unit.times_s for unit in units))
 
 
 def silent(channels: int) -> tuple[Signal, Activity]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.signal import find_peaks
 
+from emgsort.numerics.templates import reanchored
 from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Signal, Unit, hookimpl, runs
 
@@ -29,9 +30,20 @@ class Threshold:
 class Cocksure(Threshold):
     """Is sure of every discharge."""
 
+    side_by_side = True
+
     def resolve(self, signal, activity, units, context):
         found = super().resolve(signal, activity, units, context)
         return [replace(unit, probabilities=np.ones(unit.times_s.size)) for unit in found]
+
+
+@dataclass(frozen=True)
+class Skipping(Threshold):
+    """Misses every seventh discharge."""
+
+    def resolve(self, signal, activity, units, context):
+        found = super().resolve(signal, activity, units, context)
+        return [unit.select(np.arange(unit.times_s.size) % 7 != 3) for unit in found]
 
 
 @dataclass(frozen=True)
@@ -54,20 +66,12 @@ class Afresh:
 
 
 @dataclass(frozen=True)
-class Forgetful(Afresh):
-    """Returns only its own clusters."""
-
-    def classify(self, signal, activity, units, context):
-        return super().classify(signal, activity, [], context)
-
-
-@dataclass(frozen=True)
 class Edgy(Afresh):
-    """Anchors its templates at their first sample, and adds one of zeros."""
+    """Anchors its templates 5 ms ahead of the peak, and adds one of zeros."""
 
     def classify(self, signal, activity, units, context):
         found = super().classify(signal, activity, [], context)
-        found = [replace(unit, anchor=0, times_s=unit.times_s - unit.anchor / signal.rate_hz) for unit in found]
+        found = [reanchored(unit, -0.005, signal.rate_hz) for unit in found]
         return [*units, *found, *(replace(unit, template=0 * unit.template) for unit in found[:1])]
 
 
@@ -121,14 +125,22 @@ class Slowest:
         return [replace(unit, accepted=False, reason="the slowest") if unit is slowest else unit for unit in units]
 
 
+@dataclass(frozen=True)
+class Early:
+    """Rejects every unit while the search goes on, and gives no reason."""
+
+    def refine(self, signal, activity, units, context):
+        return [unit if context.closing else replace(unit, accepted=False) for unit in units]
+
+
 @hookimpl
 def emgsort_resolvers():
-    return {"threshold": Threshold, "cocksure": Cocksure}
+    return {"threshold": Threshold, "cocksure": Cocksure, "skipping": Skipping}
 
 
 @hookimpl
 def emgsort_classifiers():
-    return {"afresh": Afresh, "forgetful": Forgetful, "edgy": Edgy}
+    return {"afresh": Afresh, "edgy": Edgy}
 
 
 @hookimpl
@@ -143,4 +155,4 @@ def emgsort_preprocessors():
 
 @hookimpl
 def emgsort_refiners():
-    return {"rebuilt": Rebuilt, "slowest": Slowest}
+    return {"rebuilt": Rebuilt, "slowest": Slowest, "early": Early}

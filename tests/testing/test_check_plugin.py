@@ -1,5 +1,7 @@
 from dataclasses import dataclass, replace
+from threading import current_thread, main_thread
 
+import naive_stages
 import numpy as np
 import pytest
 
@@ -19,6 +21,11 @@ BUILT_IN = {
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_every_built_in_keeps_its_contract(name, record):
     check_plugin(BUILT_IN[name], samples=[record] if name == "reader wfdb" else [])
+
+
+@pytest.mark.parametrize("name", ["Cocksure", "Afresh", "Tips", "Volts", "Rebuilt"])
+def test_a_naive_stage_passes(name):
+    check_plugin(getattr(naive_stages, name))
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,41 @@ class Greedy:
         raise NotImplementedError
 
 
+@dataclass(frozen=True)
+class Forgetful(naive_stages.Afresh):
+    def classify(self, signal, activity, units, context):
+        return super().classify(signal, activity, [], context)[: 0 if units else None]
+
+
+@dataclass(frozen=True)
+class Doubling(naive_stages.Threshold):
+    def resolve(self, signal, activity, units, context):
+        found = super().resolve(signal, activity, units, context)
+        return [new.with_discharges(np.append(old.times_s, new.times_s)) for old, new in zip(units, found, strict=True)]
+
+
+@dataclass(frozen=True)
+class Strict:
+    def refine(self, signal, activity, units, context):
+        return [unit.select(unit.probabilities > 0.5) for unit in units]
+
+
+@dataclass(frozen=True)
+class Fussy:
+    def refine(self, signal, activity, units, context):
+        if context.round:
+            raise ValueError("once is enough")
+        return list(units)
+
+
+@dataclass(frozen=True)
+class Unsafe:
+    side_by_side = True
+
+    def apply(self, signal):
+        return replace(signal, traces=signal.traces * (1 if current_thread() is main_thread() else -1))
+
+
 def local_class():
     @dataclass(frozen=True)
     class Local(InPlace):
@@ -70,6 +112,11 @@ def local_class():
         (Unseeded(), "repeatable"),
         (OneChannel, "number of channels"),
         (Lazy, "recover the planted"),
+        (Forgetful, "earlier units"),
+        (Doubling, "have them already"),
+        (Strict, "no probability"),
+        (Fussy, "inside auto, .*once is enough"),
+        (Unsafe, "side_by_side"),
         (Greedy, "another format"),
         (local_class(), "picklable"),
         (np, "no hook"),

@@ -11,11 +11,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
+from emgsort.data.quality import MISSED
 from emgsort.model.fit import SAME_DISCHARGE_S
 from emgsort.stages import Activity, Context, Signal, Unit, runs
 from emgsort_plugins.auto.beam import Beam
 
-MISSED = "missed_share"  # The column for the share of the search's discharges that a train lacks.
 REFUTED_ODDS = -4.0  # The log odds of a discharge that the search does not keep.
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, logit
 
-from emgsort.data.quality import known_mean
+from emgsort.data.quality import MISSED, known_mean
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.numerics.firing import DOUBLET_S
 from emgsort.numerics.medians import median
@@ -19,7 +19,7 @@ from emgsort.numerics.waveforms import subtract
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.shapes import core_energies, sizes_sd
 from emgsort_plugins.auto.verdict.fitted import weighted
-from emgsort_plugins.auto.weigh import MISSED, lack_odds, weighed
+from emgsort_plugins.auto.weigh import lack_odds, weighed
 
 NEIGHBOURS = 15  # Discharges whose doubts show how hard a stretch of the train is.
 ODDS_RANGE = -7.0, 28.0  # A probability in double precision holds no more.

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emgsort.data.quality import ACCURACY, SIZE_SD
+from emgsort.data.quality import ACCURACY, MISSED, SIZE_SD
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.model.identity.trains import SATELLITE_S, lock
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
@@ -13,7 +13,6 @@ from emgsort_plugins.auto.shapes import CLEAR_SD, FAINT_SD
 from emgsort_plugins.auto.verdict.artefacts import STIMULUS, artefact
 from emgsort_plugins.auto.verdict.evidence import MISSING, REASONS, Evidence, Scene
 from emgsort_plugins.auto.verdict.fitted import weighted
-from emgsort_plugins.auto.weigh import MISSED
 
 # Of two parts of a potential, the later stands for it if the earlier has about a tenth more errors.
 STEADIER = 0.4  # In log odds of the rhythm, for each discharge.
