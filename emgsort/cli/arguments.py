@@ -142,6 +142,10 @@ def _muscle(parser: ArgumentParser) -> None:
 def _benchmark(parser: ArgumentParser) -> None:
     kinds = "records, each with NAME.truth.csv, NAME.eaf or NAME.ann (default: simulations)"
     parser.add_argument("folder", nargs="?", type=Path, metavar="FOLDER", help=kinds)
+    suites = "which simulations (default: basic); hard tells methods apart, and shows auto's score too"
+    parser.add_argument("--suite", choices=("basic", "hard"), help=suites)
+    alone = "score only the resolver, on the true templates, or only the refiners, on true trains with faults"
+    parser.add_argument("--given", choices=("templates", "trains"), help=alone)
     _method(parser)
     _reading(parser)
     _json(parser)

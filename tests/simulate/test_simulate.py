@@ -40,6 +40,26 @@ def test_a_saved_record_reads_back(simulation, record):
     np.testing.assert_allclose(read_trains(record.with_suffix(".truth.csv"))["1"], simulation.trains[1], atol=1e-7)
 
 
+def test_a_jerk_changes_the_potentials_after_it_and_nothing_else():
+    still, moved = (simulate(Scenario(duration_s=2, snr_db=100, jerk_mm=mm, drift_mm=0.1)) for mm in (0, 0.2))
+    np.testing.assert_allclose(moved.traces[:11_500], still.traces[:11_500], atol=1e-3)
+    assert np.std(moved.traces[12_500:] - still.traces[12_500:]) > 0.2 * still.traces.std()
+    np.testing.assert_array_equal(moved.muaps[1], still.muaps[1])
+
+
+def test_a_low_pass_takes_the_noise_too():
+    wide, narrow = (simulate(Scenario(duration_s=1, lowpass_hz=hz)) for hz in (0, 1000))
+    gains = np.abs(
+        np.fft.rfft(narrow.traces[:, 0] * np.hanning(10_000)) / np.fft.rfft(wide.traces[:, 0] * np.hanning(10_000))
+    )
+    assert np.median(gains[np.add.outer([300, 1000, 3000], np.arange(-20, 20))], axis=1) == pytest.approx(
+        [1, 0.5, 0], abs=0.02
+    )
+    assert narrow.scored == wide.scored
+    with pytest.raises(emgsort.InputError, match="half the sampling rate"):
+        Scenario(lowpass_hz=5000)
+
+
 def test_an_impossible_scenario_is_refused():
     with pytest.raises(emgsort.InputError, match=r"scenario\.channels is 0"):
         Scenario(channels=0)
