@@ -1,0 +1,68 @@
+"""Write recordings in the formats of laboratories, with their own libraries where those can write."""
+
+from lab_files.boards import intan, open_ephys, open_ephys_binary, spikeglx
+from lab_files.ced import matlab, matlab_7_3, smrx, spike2, spike2_structs
+from lab_files.exchange import (
+    bdf,
+    edf,
+    labchart,
+    nix,
+    npy,
+    nwb,
+    raw,
+    spikeinterface,
+    spikeinterface_recording,
+    text,
+    wav,
+    wfdb,
+    zarr,
+)
+from lab_files.systems import (
+    abf,
+    blackrock,
+    blackrock_ptp,
+    brainvision,
+    brainvision_floats,
+    neuralynx,
+    neuroexplorer,
+    plexon,
+    tdt,
+)
+from lab_files.trace import Trace, matrix, packed
+
+__all__ = [
+    "Trace",
+    "abf",
+    "bdf",
+    "blackrock",
+    "blackrock_ptp",
+    "brainvision",
+    "brainvision_floats",
+    "edf",
+    "intan",
+    "labchart",
+    "matlab",
+    "matlab_7_3",
+    "matrix",
+    "neuralynx",
+    "neuroexplorer",
+    "nix",
+    "npy",
+    "nwb",
+    "open_ephys",
+    "open_ephys_binary",
+    "packed",
+    "plexon",
+    "raw",
+    "smrx",
+    "spike2",
+    "spike2_structs",
+    "spikeglx",
+    "spikeinterface",
+    "spikeinterface_recording",
+    "tdt",
+    "text",
+    "wav",
+    "wfdb",
+    "zarr",
+]
