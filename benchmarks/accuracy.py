@@ -126,7 +126,7 @@ def trust_cells(outcomes: Sequence[Outcome]) -> dict[str, str]:
 
 def basic(run: Run) -> str:
     records = [case.source for case in folder_cases(data_folder("benchmark"))]
-    outcomes = run.all("basic", [delayed(outcome)(record, run.keep / "results" / "basic") for record in records])
+    outcomes = run.all("basic", [delayed(outcome)(record, run.keep / "results" / "benchmark") for record in records])
     families = [one.family for one in outcomes]
     cells = {}
     for family in dict.fromkeys(families):

@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 from public import data_folder
+from score import Reference
+from trust import claims_of
 
 import emgsort
-from emgsort.data.annotations import read_trains
 from emgsort.study.benchmark import folder_cases
 
 
@@ -50,23 +51,13 @@ def trains_of(source, case, keep):
     return {int(unit): times_s for unit, times_s in np.load(path).items()}
 
 
-def true_accuracy(times_s, case):
-    """Return a train's accuracy index beside the true unit that shares most with it; None if that is not scored."""
-    every = read_trains(case.source.with_suffix(".truth.csv"), every=True)
-    matches = [emgsort.compare({0: times_s}, {name: truth}).matches[0] for name, truth in every.items()]
-    best = max(matches, key=lambda match: match.n_reference - match.false_negatives)
-    is_its_unit = best.n_reference - best.false_negatives >= 0.3 * times_s.size
-    return None if is_its_unit and best.reference not in case.scored else best.accuracy
-
-
 def judge(source, cases, keep):
     pairs = []
     for case in cases:
         trains = trains_of(source, case, keep)
-        for unit in emgsort.from_trains(trains, case.source, jobs=1).units if trains else ():
-            truth = true_accuracy(unit.times_s, case)
-            if truth is not None:
-                pairs.append((unit.quality["estimated_accuracy"], truth, case.name.startswith(("clinical", "mix"))))
+        units = emgsort.from_trains(trains, case.source, jobs=1).units if trains else []
+        for claim in claims_of(units, Reference(case.every or case.scored, case.scored)):
+            pairs.append((claim.estimate, claim.accuracy, case.name.startswith(("clinical", "mix"))))
     estimates, truths, is_partial = np.array(pairs).T
     errors = 100 * (estimates - truths)
     known = (truths > 0) | (is_partial == 0)

@@ -47,7 +47,23 @@ def of_script(name: str, arguments: Callable[[Path], Sequence[object]] = lambda 
 
 def review(run: Run) -> str:
     accuracy.basic(run)  # The queue starts from these results.
-    return of_script("review", lambda keep: [data_folder("benchmark"), "--results", keep / "results" / "basic"])(run)
+    return of_script("review", lambda keep: [data_folder("benchmark"), "--results", keep / "results"])(run)
+
+
+def matching(run: Run) -> str:
+    """Match the clinical records, and then each simulated family. Only records of one kind can be strangers."""
+    kinds = {"clinical": sorted(data_folder("clinical").glob("*.hea"))}
+    kinds |= {name: sorted(data_folder("benchmark").glob(f"{name}-*.hea")) for name in ("needle", "wire", "quad")}
+    parts = []
+    for name, records in kinds.items():
+        path = run.keep / "printed" / f"matching-{name}.json"
+        if records:
+            parts.append(remembered(path, printed, "matching.py", *records, "--keep", run.keep / "results" / "halves"))
+    return "\n\n".join(parts)
+
+
+def clinical_results(keep: Path) -> list[object]:
+    return ["--keep", keep / "results" / "clinical"]
 
 
 ACCURACY = {
@@ -60,8 +76,9 @@ ACCURACY = {
 PARTS = ACCURACY | {
     "ramps": Part("method.md", accuracy.ends),
     "patients": Part("method.md", accuracy.patients),
-    "durations": Part("muscle.md", of_script("durations", lambda keep: ["--keep", keep / "results" / "clinical"])),
-    "matching": Part("studies.md", of_script("matching", lambda keep: ["--keep", keep / "results" / "halves"])),
+    "labels": Part("public-records.md", of_script("label", lambda keep: ["--dry-run", *clinical_results(keep)])),
+    "durations": Part("muscle.md", of_script("durations", clinical_results)),
+    "matching": Part("studies.md", matching),
     "imports": Part("importing.md", of_script("imports", lambda keep: [keep / "imports"])),
     "review": Part("review.md", review),
     "editor": Part("review.md", of_script("editor")),

@@ -61,6 +61,15 @@ def test_another_script_is_run_once_and_its_failure_is_not_kept(tmp_path):
     assert "Score stored decompositions" in tables.of_script("score")(kept)
 
 
+def test_matching_is_given_one_kind_of_record_at_a_time(clear, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(tables, "printed", lambda script, *arguments: f"{script} {arguments[0].stem} {arguments[1]}")
+    run(tmp_path, "matching")
+    assert capsys.readouterr().out.split("\n\n")[1:3] == [
+        "matching.py N2001C01BB01 --keep",
+        "matching.py wire-1 --keep",
+    ]
+
+
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [(["kept", "basik"], "no part basik"), (["kept", "--seeds", "2-0"], "or 0-2"), (["hard", "lab"], "KEEP before")],
