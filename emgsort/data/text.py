@@ -5,11 +5,15 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
+
+import numpy as np
 
 from emgsort.errors import InputError
 
 PIECE = 2**20  # Characters that are read at once.
+ROWS_AT_ONCE = 10_000
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -136,7 +140,15 @@ def write_csv(path: Path, table: Mapping[str, Iterable[object]]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(_cell, table))
-        writer.writerows(map(_cell, row) for row in zip(*table.values(), strict=True))
+        writer.writerows(zip(*map(_cells, table.values()), strict=True))
+
+
+def _cells(column: Iterable[object]) -> Iterable[object]:
+    """Python's own numbers are written several times as fast as those of numpy, and look the same."""
+    if isinstance(column, np.ndarray) and column.dtype in (int, float):
+        blocks = (column[first : first + ROWS_AT_ONCE] for first in range(0, len(column), ROWS_AT_ONCE))
+        return chain.from_iterable(np.where(np.isnan(block), "", block.astype(object)) for block in blocks)
+    return map(_cell, column)
 
 
 def _cell(value: object) -> object:

@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from emgsort.errors import InputError
+from emgsort.errors import cannot_write
 from emgsort.pipeline.pieces import Found
 from emgsort.pipeline.rounds import Lesson
 from emgsort.pipeline.timeline import Piece, Timeline
@@ -68,7 +68,7 @@ class Shelf:
             self._folder.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content + _checksum(content))
         except OSError as error:
-            raise InputError(f"Cannot write {path}: {error.strerror}. Choose a writable place with room.") from error
+            raise cannot_write(path, error) from error
         self._held[found.piece] = path
 
     def recall(self, piece: Piece, lesson: Lesson) -> bool:

@@ -14,11 +14,10 @@ from emgsort.analysis.discharges import with_examples
 from emgsort.appraisal.figures import Appraiser, is_outdated
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
-from emgsort.store.atomic import former_of, recover, replacing, unused_name
+from emgsort.store.atomic import check_closed, former_of, recover, replacing, unused_name
 from emgsort.store.damage import SavedTables
-from emgsort.store.failures import check_closed
 from emgsort.store.figures import FIGURES, with_stored_figures, write_figures
-from emgsort.store.files import AUTOMATIC, TABLES, read_files, write_files, write_tables
+from emgsort.store.files import AUTOMATIC, TABLES, has_edited_tables, read_files, write_files, write_tables
 from emgsort.store.folders import results_in
 from emgsort.store.inputs import check_spared
 from emgsort.store.lock import locked
@@ -82,12 +81,12 @@ def refresh(result: Decomposition, folder: Path, *, keep_tables: bool = False) -
     """
     from emgsort.report import render
 
-    edited = (folder / LOG).exists() or (folder / AUTOMATIC / "spikes.csv").is_file()
+    edited = (folder / LOG).exists() or has_edited_tables(folder)
     check_closed(folder / name for name in ("report.html", *((*TABLES, FIGURES) if edited else ())))
     if edited and keep_tables:
         with replacing(folder / unused_name(folder, "earlier-tables")) as draft:
             _copy(folder, draft, TABLES)
-    if edited and not (folder / AUTOMATIC / "spikes.csv").is_file():
+    if edited and not has_edited_tables(folder):
         with replacing(folder / AUTOMATIC) as draft:
             _copy(folder, draft, TABLES)
     with replacing(folder / "report.html") as draft:

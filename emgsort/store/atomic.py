@@ -2,15 +2,13 @@
 
 import os
 import shutil
-import zlib
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from emgsort.errors import InputError
-from emgsort.store.failures import cannot_write, check_closed
-from emgsort.store.lock import HIDDEN, locked
+from emgsort.errors import InputError, cannot_write, is_in_use
+from emgsort.store.lock import HIDDEN, locked, tag_of
 
 BEING_REPLACED = ".being-replaced"
 LONGEST_NAME = 255  # In bytes, on the usual file systems.
@@ -37,12 +35,22 @@ def replacing(path: Path, obsolete: Container[str] = ()) -> Iterator[Path]:
             shutil.rmtree(hidden, ignore_errors=True)
 
 
-def _checksum(path: Path) -> str:
-    return f"{zlib.crc32(os.fsencode(path.name)):08x}"
+def check_closed(paths: Iterable[Path]) -> None:
+    """Name a file among these, or within them, that is open in another program. Only Windows cannot replace one."""
+    if os.name != "nt":
+        return
+    for path in paths:
+        for file in path.rglob("*") if os.path.isdir(path) else [path]:
+            try:
+                if file.is_file():
+                    file.rename(file)  # A move onto itself changes nothing.
+            except OSError as error:
+                if is_in_use(error):
+                    raise cannot_write(file, error) from error
 
 
 def _draft_name(path: Path) -> str:
-    return f"{HIDDEN}draft-{_checksum(path)}"
+    return f"{HIDDEN}draft-{tag_of(path.name)}"
 
 
 def former_of(folder: Path) -> Path:
@@ -50,7 +58,7 @@ def former_of(folder: Path) -> Path:
     folder = folder.resolve()
     name = folder.name
     if len(os.fsencode(name + BEING_REPLACED)) > LONGEST_NAME:
-        name = f"{name[:50]}-{_checksum(folder)}"
+        name = f"{name[:50]}-{tag_of(name)}"
     return folder.parent / (name + BEING_REPLACED)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from emgsort.data.result import Decomposition
-from emgsort.store.files import AUTOMATIC, read_spikes
+from emgsort.store.files import has_edited_tables, read_spikes
 from emgsort.store.log import LOG, Log
 
 SAME_S = 1e-6
@@ -24,7 +24,7 @@ class SavedTables:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._is_edited = (folder / AUTOMATIC / "spikes.csv").is_file()
+        self._is_edited = has_edited_tables(folder)
         # Until a result is edited, its spikes.csv is what `load` reads, and has a checksum.
         readers = {"units.csv": _units_check, **({"spikes.csv": _spikes_check} if self._is_edited else {})}
         self._checks: dict[str, Check] = {}

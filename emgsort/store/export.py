@@ -9,8 +9,7 @@ from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
 from emgsort.stages.registry import installed
 from emgsort.store import RESULT_FILES
-from emgsort.store.atomic import former_of, replacing, unused_name
-from emgsort.store.failures import check_closed
+from emgsort.store.atomic import check_closed, former_of, replacing, unused_name
 from emgsort.store.files import AUTOMATIC
 from emgsort.store.inputs import check_spared
 from emgsort.store.lock import locked

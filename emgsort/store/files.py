@@ -32,6 +32,10 @@ _CHANNEL_FIELDS = ("name", "unit", "rate_hz", "n_samples", "t_start_s")
 _WAVEFORMS = ("muap", "analysed")
 
 
+def has_edited_tables(folder: Path) -> bool:
+    return (folder / AUTOMATIC / "spikes.csv").is_file()
+
+
 def write_tables(result: Decomposition, folder: Path) -> None:
     """Write the `TABLES`."""
     write_csv(folder / "spikes.csv", result.discharge_table())
@@ -48,7 +52,8 @@ def write_tables(result: Decomposition, folder: Path) -> None:
 def write_files(result: Decomposition, folder: Path) -> None:
     write_tables(result, folder)
     write_signals(result, folder / "signals.npz")
-    checksum = {"spikes_sha256": _digest(read_spikes(folder / "spikes.csv"))}
+    table = result.discharge_table()
+    checksum = {"spikes_sha256": _digest(np.column_stack([table[name] for name in SPIKE_COLUMNS]))}
     description = {"format_version": FORMAT_VERSION, **result.run, "result": _describe(result) | checksum}
     (folder / "run.json").write_text(json.dumps(description, indent=1, allow_nan=False) + "\n", encoding="utf-8")
 
@@ -88,7 +93,7 @@ def read_files(folder: Path, recording: str | PathLike[str] | None) -> tuple[Dec
         raise InputError(
             f"{folder} has format version {version}; this emgsort reads {FORMAT_VERSION}. Upgrade emgsort."
         )
-    tables = folder / AUTOMATIC if (folder / AUTOMATIC / "spikes.csv").is_file() else folder
+    tables = folder / AUTOMATIC if has_edited_tables(folder) else folder
     description, spikes = run["result"], read_spikes(tables / "spikes.csv")
     templates, signals = _read_arrays(tables / "templates.npz"), open_signals(folder / "signals.npz")
     units = [_unit(entry, spikes[spikes[:, 1] == entry["id"]], templates) for entry in description["units"]]

@@ -11,8 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from emgsort.errors import InputError
-from emgsort.store.failures import cannot_write
+from emgsort.errors import InputError, cannot_write
 
 HIDDEN = ".emgsort-"  # The start of every name that is there only while something is written.
 WAIT_S = 60.0
@@ -48,9 +47,14 @@ def locked(path: Path) -> Iterator[None]:
         yield
 
 
+def tag_of(name: str) -> str:
+    """Return eight characters that stand for a name of any length."""
+    return f"{zlib.crc32(os.fsencode(name)):08x}"
+
+
 def _lock_file(path: Path) -> Path:
     """It lies beside a folder, which may be renamed. Where nothing can be written there, it lies inside."""
-    name = f"{HIDDEN}lock-{zlib.crc32(os.fsencode(path.name.casefold())):08x}"
+    name = f"{HIDDEN}lock-{tag_of(path.name.casefold())}"
     if os.path.isdir(path) and not os.access(path.parent, os.W_OK):
         return path / name
     path.parent.mkdir(parents=True, exist_ok=True)

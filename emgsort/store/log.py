@@ -11,7 +11,7 @@ from typing import Any
 
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition
-from emgsort.errors import InputError
+from emgsort.errors import InputError, cannot_write
 
 LOG = "edits.jsonl"
 
@@ -82,10 +82,7 @@ class Log:
         except OSError as error:
             with suppress(OSError):
                 os.truncate(self.path, self.n_bytes)
-            raise InputError(
-                f"Cannot write {self.path}: {error.strerror}. The edit was not made. "
-                "Make room, close the file in other programs, or copy the result to a writable place."
-            ) from None
+            raise InputError(f"The edit was not made. {cannot_write(self.path, error)}") from None
         self._take(line)
 
     def _take(self, line: bytes) -> None:
