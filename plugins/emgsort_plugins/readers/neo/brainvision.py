@@ -84,7 +84,7 @@ def _channels(data: Path, head: Mapping[str, Mapping[str, str]]) -> list[Channel
         name, _, resolution, unit = _cells(head["channel infos"][f"ch{number + 1}"], 4)
 
         def fetch(start: int, stop: int) -> np.ndarray:
-            release(flat)
+            release(flat, start)
             return columns[number, start:stop]
 
         counts = Channel.from_values(columns[number], rate_hz, name=name or str(number + 1), unit=unit or "uV")

@@ -70,9 +70,10 @@ def to_channel(values: np.ndarray, signal: SignalLine, frame_rate_hz: float) -> 
     values, step = values[signal.skew :], signal.per_frame
 
     def fetch(start: int, stop: int) -> np.ndarray:
-        release(values)
+        release(values, start)
         counts = values[start // step : -(-stop // step)].ravel()[start % step :][: stop - start]
-        physical = (counts.astype(float) - signal.baseline) / signal.gain
+        physical = np.subtract(counts, signal.baseline, dtype=float)
+        physical /= signal.gain
         physical[counts == MISSING] = np.nan
         return physical
 
