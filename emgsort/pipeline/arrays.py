@@ -34,8 +34,12 @@ MOSTLY = 2 / 3  # A unit that could be seen for a smaller share of the time is d
 
 class _View(NamedTuple):
     channels: np.ndarray
-    is_core: np.ndarray  # For each of those.
+    core: np.ndarray  # The neighbourhood's, with any contacts that this view leaves out.
     working: np.ndarray  # For each sample.
+
+    @property
+    def is_core(self) -> np.ndarray:
+        return np.isin(self.channels, self.core)
 
 
 class _Find(NamedTuple):
@@ -70,8 +74,10 @@ def run_by_view(
     shares = np.zeros(len(views))
     caller = get_ident()
     threads = plan.threads(context.jobs)
-    jobs = -(-context.jobs // min(threads, len(views)))
-    contexts = [replace(context, rng=rng, jobs=jobs) for rng in context.rng.spawn(len(views))]
+    # Views run a few at a time. Where fewer are left for the last turn, they share the idle threads.
+    together = [min(threads, len(views) - number // threads * threads) for number in range(len(views))]
+    rngs = context.rng.spawn(len(views))
+    contexts = [replace(context, rng=rng, jobs=-(-context.jobs // n)) for rng, n in zip(rngs, together, strict=True)]
 
     def run(number: int) -> Outcome:
         def advance(share: float) -> None:
@@ -80,9 +86,8 @@ def run_by_view(
                 progress(float(shares.mean()))
 
         view = views[number]
-        signal = replace(raw, traces=raw.traces[:, view.channels], valid=raw.valid & view.working)
-        muaps = [replace(muap, values=muap.values[:, view.channels]) for muap in lesson.muaps]
-        return run_plan(plan, bridged(signal), lesson._replace(muaps=muaps), contexts[number], advance)
+        signal = replace(raw, traces=np.ascontiguousarray(raw.traces[:, view.channels]), valid=raw.valid & view.working)
+        return run_plan(plan, bridged(signal), _lesson_for(view, lesson), contexts[number], advance)
 
     outcomes = in_threads(run, range(len(views)), threads)
     finds = [_Find(unit, view, view.working) for view, one in zip(views, outcomes, strict=True) for unit in one.units]
@@ -96,6 +101,16 @@ def run_by_view(
     )
 
 
+def _lesson_for(view: _View, lesson: Lesson) -> Lesson:
+    """A known unit is regrouped only where it is at home. Elsewhere it is background, and only averaged."""
+    muaps = [replace(muap, values=muap.values[:, view.channels]) for muap in lesson.muaps]
+    if not lesson.is_continued:
+        return lesson._replace(muaps=muaps)
+    homes = [np.square(np.diff(muap.values, axis=0)).sum(axis=0).argmax() for muap in lesson.muaps]
+    foreign = [k for k, home in enumerate(homes) if home not in view.core]
+    return lesson._replace(muaps=muaps, background={*lesson.background, *foreign})
+
+
 def _silenced(raw: Signal, faults: Sequence[Fault]) -> Signal:
     if not faults:
         return raw
@@ -107,7 +122,7 @@ def _views(raw: Signal, faults: Sequence[Fault], channels: np.ndarray, core: np.
     shares = np.array([working(faults, [channel], raw).mean() for channel in channels])
     worst = np.argsort(shares, kind="stable")[: min(np.count_nonzero(shares < 1), channels.size // 2)]
     kept = [np.delete(channels, worst[:count]) for count in sorted({0, (worst.size + 1) // 2, worst.size})]
-    views = [_View(some, np.isin(some, core), working(faults, some, raw)) for some in kept]
+    views = [_View(some, core, working(faults, some, raw)) for some in kept]
     return [view for view in views[:-1] if view.working.sum() > MIN_VIEW_S * raw.rate_hz] + views[-1:]
 
 

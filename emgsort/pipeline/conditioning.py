@@ -8,15 +8,17 @@ import numpy as np
 from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
+from emgsort.numerics.averaging import MEAN_MARGIN
 from emgsort.numerics.medians import median
-from emgsort.numerics.noise import noise_variance, samples
-from emgsort.numerics.templates import REACH_MS, trimmed
+from emgsort.numerics.noise import envelope, noise_variance, samples
+from emgsort.numerics.templates import REACH_MS, SMOOTH_MS, trimmed
 from emgsort.numerics.waveforms import cut
 from emgsort.stages.plan import Plan
 from emgsort.stages.protocols import AdaptivePreprocessor
 
 SPACING_MS = 40.0  # Of silence around each waveform, for the filters to ring out.
 FAINT_SD = 3.0  # A template below this, as a vector, is lost in this signal's noise.
+QUIET = 0.25  # At least this share of a template's window holds no potential.
 
 
 def preprocess(plan: Plan, raw: Signal, waveforms: Sequence[Waveform]) -> tuple[Signal, list[Unit]]:
@@ -67,4 +69,12 @@ def as_templates(known: Sequence[Unit], signal: Signal) -> list[Unit]:
     if not known:
         return []
     noise = median(noise_variance(signal.traces, signal.valid, signal.rate_hz)[::100])
-    return [trimmed(unit, noise, signal.rate_hz) for unit in known if np.sum(unit.template**2) > FAINT_SD**2 * noise]
+    faded = (_faded(unit, signal.rate_hz) for unit in known)
+    return [trimmed(unit, noise, signal.rate_hz) for unit in faded if np.sum(unit.template**2) > FAINT_SD**2 * noise]
+
+
+def _faded(unit: Unit, rate_hz: float) -> Unit:
+    """Fade out what is only the error of a MUAP's average, as a refit does. The search pays for every sample."""
+    power = envelope(unit.template, rate_hz, SMOOTH_MS)
+    doubt = MEAN_MARGIN * np.quantile(power, QUIET) / np.maximum(power, 1e-30)
+    return replace(unit, template=unit.template * np.maximum(1 - doubt**2, 0, dtype=np.float32)[:, None])
