@@ -2,8 +2,16 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+
+
+class Doubt(NamedTuple):
+    """The chance that a train is another unit's from some time on."""
+
+    time_s: float
+    chance: float
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -31,6 +39,8 @@ class Unit:
         When the shape changed at once. No average reaches across these times.
     jerks_s : tuple of float
         When the electrode was seen to move, whether or not this unit went on through that.
+    doubts : tuple of (time_s, chance)
+        Where the train was joined from two, and the chance that those were different units.
     accepted : bool
         The verdict. A doubtful unit stays in the result and is marked.
     reason : str
@@ -49,6 +59,7 @@ class Unit:
     history_times_s: np.ndarray | None = None
     jumps_s: tuple[float, ...] = ()
     jerks_s: tuple[float, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     accepted: bool = True
     reason: str = ""
     quality: Mapping[str, float] = field(default_factory=dict)

@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from emgsort.data.result import MotorUnit
+from emgsort.data.unit import Doubt
 from emgsort.model.identity import assign
 from emgsort.model.identity.shapes import Shape, grid_for, likeness, muap_shapes
 from emgsort.model.identity.sites import Reunion, reunion
 from emgsort.model.identity.trains import SAME_POTENTIAL_S, shared_lag_s, shared_odds
 from emgsort.pipeline.pieces import Found, Sighting
 from emgsort.pipeline.timeline import MARGIN_S, Piece
-from emgsort.pipeline.tracks import Doubt, Look, Track
+from emgsort.pipeline.tracks import Look, Track
 
 MIN_SITE_S = 1.0  # The noise of a move may pass for units, but not for so long.
 SURE = 6.0  # From these odds by their shared discharges, two units are one whatever their shapes.

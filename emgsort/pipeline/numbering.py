@@ -41,7 +41,7 @@ def numbered(sites: Sequence[Site], timeline: Timeline, first_id: int, least_acc
                 continue
             units.append(motor_unit)
             next_id += track.id is None
-            for time_s, chance in track.doubts:
+            for time_s, chance in unit.doubts:
                 if chance >= WORTH_ASKING:
                     segments, times_s, _ = timeline.locate(np.array([time_s]))
                     links.append((segments[0], times_s[0], motor_unit.id, chance))

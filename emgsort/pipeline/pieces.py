@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emgsort.data.result import Waveform
-from emgsort.data.unit import Unit
+from emgsort.data.unit import Doubt, Unit
 from emgsort.model.identity.shapes import Shape, grid_for, likeness_across_move, muap_shapes
 from emgsort.pipeline.arrays import run_by_view
 from emgsort.pipeline.contacts import with_faults
@@ -88,5 +88,6 @@ def _sighting(piece: Piece, unit: Unit, muap: Waveform, shape: Shape) -> Sightin
         before, after = unit.templates_at(jump_s + np.array([-JUMP_S, JUMP_S]))
         if likeness_across_move(Shape(before), Shape(after)).odds < SAME_SHAPE_ODDS:
             leaps_s.append(jump_s + piece.start_s)
-    unit = replace(unit, times_s=unit.times_s + piece.start_s, history=None, history_times_s=None)
+    doubts = tuple(Doubt(time_s + piece.start_s, chance) for time_s, chance in unit.doubts)
+    unit = replace(unit, times_s=unit.times_s + piece.start_s, doubts=doubts, history=None, history_times_s=None)
     return Sighting(unit, muap, shape, leaps_s)

@@ -8,7 +8,7 @@ import numpy as np
 
 from emgsort.data.result import Waveform
 from emgsort.data.signal import Signal
-from emgsort.data.unit import Unit
+from emgsort.data.unit import Doubt, Unit
 from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.numerics.noise import epochs
 from emgsort.numerics.templates import refit
@@ -193,5 +193,6 @@ def in_other_time(unit: Unit, factor: float) -> Unit:
         times_s=unit.times_s * factor,
         jumps_s=tuple(time_s * factor for time_s in unit.jumps_s),
         jerks_s=tuple(time_s * factor for time_s in unit.jerks_s),
+        doubts=tuple(Doubt(time_s * factor, chance) for time_s, chance in unit.doubts),
         history_times_s=None if unit.history_times_s is None else unit.history_times_s * factor,
     )

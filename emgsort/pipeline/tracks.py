@@ -7,9 +7,10 @@ import numpy as np
 
 from emgsort.data.quality import ACCURACY, pooled
 from emgsort.data.result import MotorUnit, Waveform
-from emgsort.data.unit import Unit, with_discharges_of
+from emgsort.data.unit import Doubt, Unit, with_discharges_of
 from emgsort.model.fit import SAME_DISCHARGE_S
 from emgsort.model.identity.shapes import Shape
+from emgsort.model.identity.trains import kept_share
 from emgsort.numerics.templates import reanchored
 from emgsort.pipeline.muaps import retimed
 from emgsort.pipeline.pieces import Found, Sighting
@@ -26,13 +27,6 @@ class Look(NamedTuple):
     shift_s: float  # How much later than the shape's middle lies the point by which the track is timed.
 
 
-class Doubt(NamedTuple):
-    """The chance that a train is another unit's from some time on."""
-
-    time_s: float
-    chance: float
-
-
 @dataclass(eq=False)
 class Track:
     """One unit so far. Its times are those of the joined signal."""
@@ -45,7 +39,7 @@ class Track:
     parts: dict[Piece, Unit] = field(default_factory=dict)  # What each piece answers for.
     overlap_s: np.ndarray = field(default_factory=lambda: np.empty(0))  # Its discharges that the next piece sees too.
     leaps_s: list[float] = field(default_factory=list)
-    doubts: list[Doubt] = field(default_factory=list)
+    doubts: list[Doubt] = field(default_factory=list)  # Of the links across breaks.
     seen: int = 0  # The number of the last piece that held it, among those with units, from 1.
     _muap_sum: np.ndarray | float = 0.0
     _muap_counts: np.ndarray | int = 0  # For each channel, the discharges in that sum.
@@ -94,17 +88,21 @@ class Track:
         return self._with_doubts(unit)
 
     def _with_doubts(self, unit: Unit) -> Unit:
-        """If a link is wrong, the shorter side's discharges are all false."""
-        right = 1.0
-        for time_s, chance in self.doubts:
-            before = int(unit.times_s.searchsorted(time_s))
-            fewer, more = sorted([before, unit.times_s.size - before])
-            right *= 1 - chance * fewer / more
+        """Gather the doubtful links. The estimates of the parts already allow for those within a piece."""
         if ACCURACY in unit.quality:
-            unit = replace(unit, quality={**unit.quality, ACCURACY: unit.quality[ACCURACY] * right})
-        if unit.accepted and any(doubt.chance >= WORTH_ASKING for doubt in self.doubts):
-            unit = replace(unit, reason=f"{unit.reason}; it may be another unit after a break")
-        return unit
+            accuracy = unit.quality[ACCURACY] * kept_share(unit.times_s, self.doubts)
+            unit = replace(unit, quality={**unit.quality, ACCURACY: accuracy})
+        within = [
+            Doubt(float(part.times_s[part.times_s > time_s][0]), chance)
+            for part in self.parts.values()
+            for time_s, chance in part.doubts
+            if part.times_s[0] < time_s < part.times_s[-1]
+        ]
+        reason = unit.reason
+        for doubts, event in ((self.doubts, "a break"), (within, "a jerk")):
+            if unit.accepted and any(doubt.chance >= WORTH_ASKING for doubt in doubts):
+                reason += f"; it may be another unit after {event}"
+        return replace(unit, reason=reason, doubts=tuple(sorted([*self.doubts, *within])))
 
     def motor_unit(self, unit: Unit, number: int, timeline: Timeline) -> MotorUnit:
         """Put its joined unit on the recording's clock."""

@@ -15,3 +15,15 @@ def assign(odds: np.ndarray) -> list[tuple[int, int]]:
 
         rows, columns = linear_sum_assignment(np.where(possible, odds, 0), maximize=True)
     return [pair for pair in zip(rows.tolist(), columns.tolist(), strict=True) if possible[pair]]
+
+
+def margins(odds: np.ndarray) -> dict[tuple[int, int], float]:
+    """Return the pairs of `assign`, each with the odds by which the best assignment without it is worse."""
+    pairs = assign(odds)
+    total = sum(odds[pair] for pair in pairs)
+    found = {}
+    for pair in pairs:
+        others = odds.copy()
+        others[pair] = 0
+        found[pair] = float(total - sum(others[other] for other in assign(others)))
+    return found

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from emgsort.model.identity import assign
+from emgsort.model.identity import assign, margins
 from emgsort.model.identity.shapes import ALIKE, SHARPNESS, STRANGER, Shape, difference, odds_across_move
 from emgsort.numerics.waveforms import cut
 
@@ -78,7 +78,7 @@ def reunion(
     odds = np.maximum(like_the_others, odds_across_move(mismatches, log_gains) + OWN_MOVE)
     links = [
         Link(i, j, float(delays[i, j]), float(1 - expit(fit.odds) * expit(margin)))
-        for (i, j), margin in _margins(odds, np.outer(real_before, real_after))
+        for (i, j), margin in _margins(odds, np.outer(real_before, real_after)).items()
     ]
     noise = float(np.median([0, *(noises[rows[i], columns[j]] for i, j in fit.pairs)]))
     has_changed = abs(fit.log_gain) > SAME_GAIN or fit.log_width != 0 or usual > 2 * (CLOSE + noise)
@@ -145,20 +145,10 @@ def _gain_odds(log_gain: float) -> float:
     return max(settled, float(set_anew))
 
 
-def _margins(odds: np.ndarray, is_real: np.ndarray) -> list[tuple[tuple[int, int], float]]:
-    """Return the best pairs, each with the odds by which the best assignment without it is worse.
-
-    A scrap of a unit may look more like it than its own train did, so real units have the first choice.
-    """
-    found: list[tuple[tuple[int, int], float]] = []
-    free = np.ones(odds.shape, bool)
-    for allowed in (is_real, ~is_real):
-        some = np.where(allowed & free, odds, 0)
-        pairs = assign(some)
-        total = sum(some[pair] for pair in pairs)
-        for i, j in pairs:
-            others = some.copy()
-            others[i, j] = 0
-            found.append(((i, j), float(total - sum(others[pair] for pair in assign(others)))))
-            free[i] = free[:, j] = False
-    return found
+def _margins(odds: np.ndarray, is_real: np.ndarray) -> dict[tuple[int, int], float]:
+    """A scrap of a unit may look more like it than its own train did, so real units have the first choice."""
+    found = margins(np.where(is_real, odds, 0))
+    others = np.where(is_real, 0, odds)
+    for i, j in found:
+        others[i] = others[:, j] = 0
+    return found | margins(others)

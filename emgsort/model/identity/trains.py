@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from emgsort.data.unit import Doubt
 from emgsort.model.firing import Rhythm, rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.numerics.firing import DOUBLET_S, LOCKED_WITHIN_S, commonest_lag, locked_share
@@ -123,6 +124,19 @@ def succession_odds(early_s: np.ndarray, late_s: np.ndarray) -> float:
     # A few discharges are as likely a stray fragment as a train.
     fragment = np.log(min(2 * min(early_s.size, late_s.size) / RHYTHM_DISCHARGES, 1))
     return float(together - apart + fragment)
+
+
+def kept_share(times_s: np.ndarray, doubts: Sequence[Doubt]) -> float:
+    """Return the share of its accuracy that a joined train may expect to keep.
+
+    If a link is wrong, the discharges on its shorter side are all false.
+    """
+    share = 1.0
+    for time_s, chance in doubts:
+        before = int(times_s.searchsorted(time_s))
+        fewer, more = sorted([before, times_s.size - before])
+        share *= 1 - chance * fewer / more
+    return share
 
 
 def close_pairs(first_s: np.ndarray, second_s: np.ndarray, from_s: float, to_s: float) -> tuple[int, float]:

@@ -6,10 +6,12 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
+from emgsort.data.unit import Doubt
 from emgsort.model.firing import rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S
-from emgsort.model.identity import assign
+from emgsort.model.identity import margins
 from emgsort.model.identity.shapes import Shape, likeness, likeness_across_move, template_shape
 from emgsort.model.identity.trains import succession_odds
 from emgsort.numerics.medians import median
@@ -32,6 +34,7 @@ STRAYS = 2  # Discharges that may lie on the wrong side of a jump. Each costs 1 
 MAX_GAP_S = 0.6  # Between a train's end and its continuation, unless a jerk lies between.
 LONE_JUMP = -4  # The log prior of a jump in one unit, when the others hold still.
 HOPELESS = -6  # No rhythm makes up for lower log odds.
+LINK_TEMPER = 2.0  # Links are wrong about as often as half their log odds say.
 
 
 class _Votes(NamedTuple):
@@ -82,9 +85,9 @@ def cut_at(unit: Unit, jerks_s: np.ndarray) -> list[Unit]:
     """Return a train's parts between its own jumps and the jerks. A few discharges on their own are let go."""
     own_s = [time_s for time_s in unit.jumps_s if np.abs(jerks_s - time_s).min(initial=np.inf) > APART_S / 2]
     sides = np.searchsorted(np.sort([*own_s, *jerks_s]), unit.times_s)
-    if sides[0] == sides[-1] and not unit.jumps_s:
+    if sides[0] == sides[-1] and not (unit.jumps_s or unit.doubts):
         return [unit]
-    parts = [replace(unit.select(sides == side), jumps_s=()) for side in np.unique(sides)]
+    parts = [replace(unit.select(sides == side), jumps_s=(), doubts=()) for side in np.unique(sides)]
     return [part for part in parts if part.times_s.size > STRAYS]
 
 
@@ -105,7 +108,8 @@ def linked(parts: Sequence[Unit], jerks_s: np.ndarray, noise: float, rate_hz: fl
     links = {(i, j): _link(runs[i], runs[j], jerks_s, noise) for i, j in np.argwhere(follows).tolist()}
     odds = np.zeros(follows.shape)
     odds[follows] = [link.odds for link in links.values()]
-    next_of = dict(assign(odds))
+    margin_of = margins(odds)
+    next_of = dict(margin_of.keys())
     chains = []
     for i in sorted(set(range(len(parts))) - set(next_of.values())):
         unit = parts[i]
@@ -113,11 +117,13 @@ def linked(parts: Sequence[Unit], jerks_s: np.ndarray, noise: float, rate_hz: fl
         shift_s = 0.0
         while i in next_of:
             link = links[i, next_of[i]]
+            doubt = Doubt(link.jump_s, float(expit(-margin_of[i, next_of[i]] / LINK_TEMPER)))
             i = next_of[i]
             shift_s += link.shift / rate_hz
             early = unit.select(unit.times_s < link.jump_s)
             late = parts[i].select(parts[i].times_s > link.jump_s)
-            unit = replace(joined(early, late, shift_s, REFRACTORY_S), jumps_s=(*unit.jumps_s, link.jump_s))
+            unit = joined(early, late, shift_s, REFRACTORY_S)
+            unit = replace(unit, jumps_s=(*unit.jumps_s, link.jump_s), doubts=(*unit.doubts, doubt))
             used.append(parts[i])
         chains.append((unit, used))
     return chains
