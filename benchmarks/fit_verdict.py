@@ -38,7 +38,8 @@ mean_inputs = runpy.run_path(str(Path(__file__).parents[1] / "tests" / "support"
 UNSCORED = 0.4  # The weight of a unit whose reference is itself unsure.
 LATER_S = 0.031
 # A model-labelled reference lacks much of what `auto` misses, so the fit alone would think too little of a gap.
-LEAST_WEIGHTS = {"missed": 0.3}
+# And a second run of a record repeats a wrong link, which then passes for right.
+LEAST_WEIGHTS = {"missed": 0.3, "link": 1.0}
 # The records hold few strangers' potentials in a sure train, so it would think too little of those too.
 MOST_WEIGHTS = {"unusual_misfit": -0.15}
 SCENARIOS = [

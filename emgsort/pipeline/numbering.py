@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.data.quality import ACCURACY, SIZE_SD
+from emgsort.data.quality import SIZE_SD
 from emgsort.data.result import MotorUnit, Span
 from emgsort.data.unit import Unit
 from emgsort.pipeline.linking import Site
@@ -50,12 +50,10 @@ def numbered(sites: Sequence[Site], timeline: Timeline, first_id: int, least_acc
 
 
 def _judged(track: Track, site: Site, least_accuracy: float) -> Unit:
-    """Return a track's unit, doubtful if the whole tells against what most of its parts were found to be."""
-    unit = track.joined()
+    """Return a track's unit, doubtful if the other trials tell against it."""
+    unit = track.joined(least_accuracy)
     if not unit.accepted:
         return unit
-    if unit.quality.get(ACCURACY, np.nan) < least_accuracy and len(track.parts) > 1:
-        return replace(unit, accepted=False, reason="parts of its train, or the links between them, are doubtful")
     is_slight = unit.quality.get(SIZE_SD, np.nan) < SMALL_SD and unit.times_s.size < FEW_DISCHARGES
     if is_slight and len(track.parts) == 1 and site.trials >= MANY_TRIALS and track.id is None:
         return replace(unit, accepted=False, reason="small, and found in only one trial: probably a part of its train")

@@ -17,7 +17,7 @@ from emgsort.pipeline.pieces import Found, Sighting
 from emgsort.pipeline.timeline import MARGIN_S, Piece, Timeline
 
 SMALL_SD = 11.0  # Up to this size, a few seconds of background may give a shape that passes for a unit.
-WORTH_ASKING = 0.05  # The doubt from which a link is named in a unit's reason, and asked about in review.
+WORTH_ASKING = 0.05  # The doubt from which a unit's reason tells of it, and a link is asked about in review.
 
 
 class Look(NamedTuple):
@@ -75,17 +75,27 @@ class Track:
             values = values * gain * sum(part.times_s.size for part in self.parts.values()) / self._gain_sum
         return replace(self.muap, values=np.asarray(values, np.float32))
 
-    def joined(self) -> Unit:
-        """Return the unit with all its discharges, and the verdict that most of them had."""
+    def joined(self, least_accuracy: float) -> Unit:
+        """Return the unit with all its discharges. It is accepted if a part is, and the whole is accurate enough.
+
+        An objection that is not about accuracy, as to an artefact, holds if it was made to most discharges.
+        """
         parts = list(self.parts.values())
         counts = np.array([part.times_s.size for part in parts])
-        verdicts = np.array([part.accepted for part in parts])
-        doubted = counts[~verdicts].sum() / counts.sum()
-        model = parts[np.argmax(counts * (verdicts == (doubted <= 0.5)))]
-        reason = model.reason + (f"; doubtful for {doubted:.0%} of its discharges" if 0.05 < doubted <= 0.5 else "")
+        is_accepted = np.array([part.accepted for part in parts])
+        is_inaccurate = np.array([part.quality.get(ACCURACY, np.nan) < least_accuracy for part in parts])
+        is_objected = ~is_accepted & ~is_inaccurate
+        may_pass = is_accepted.any() and counts @ is_objected <= counts.sum() / 2
+        model = parts[np.argmax(counts * (is_accepted == may_pass))]
+        doubted = counts @ ~is_accepted / counts.sum()
+        reason = model.reason
+        if may_pass and doubted > WORTH_ASKING:
+            reason += f"; doubtful for {doubted:.0%} of its discharges"
         quality = pooled([part.quality for part in parts], counts.tolist())
-        unit = with_discharges_of(replace(model, reason=reason, quality=quality), parts)
-        return self._with_doubts(unit)
+        unit = self._with_doubts(with_discharges_of(replace(model, reason=reason, quality=quality), parts))
+        if may_pass and len(parts) > 1 and unit.quality.get(ACCURACY, np.nan) < least_accuracy:
+            return replace(unit, accepted=False, reason="parts of its train, or the links between them, are doubtful")
+        return unit
 
     def _with_doubts(self, unit: Unit) -> Unit:
         """Gather the doubtful links. The estimates of the parts already allow for those within a piece."""

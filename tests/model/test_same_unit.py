@@ -7,7 +7,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from emgsort.model.identity import assign, shapes, trains
+from emgsort.data.unit import Doubt
+from emgsort.model.identity import assign, margins, shapes, trains
 
 sorted_times = st.lists(st.floats(0, 2), max_size=30).map(lambda times: np.sort(np.array(times, dtype=float)))
 
@@ -64,3 +65,14 @@ def test_a_move_may_change_a_size_but_an_electrode_at_rest_may_not():
     wave = np.sin(np.arange(60)[:, None] / 2) * np.hanning(60)[:, None]
     pair = shapes.Shape(wave), shapes.Shape(1.8 * wave)
     assert shapes.likeness(*pair).odds < 0 < shapes.likeness_across_move(*pair).odds
+
+
+def test_a_link_has_little_margin_where_a_rival_is_nearly_as_good():
+    odds = np.array([[9.0, 8.5, -1], [8.0, 9.0, -1], [-1, -1, 4.0]])
+    assert margins(odds) == pytest.approx({(0, 0): 1.5, (1, 1): 1.5, (2, 2): 4.0})
+
+
+def test_a_doubtful_link_puts_the_shorter_side_at_stake():
+    times_s = np.arange(100.0)
+    assert trains.kept_share(times_s, [Doubt(19.5, 0.4)]) == pytest.approx(0.9)
+    assert trains.kept_share(times_s, [Doubt(49.5, 0.4), Doubt(200.0, 0.9)]) == pytest.approx(0.6)

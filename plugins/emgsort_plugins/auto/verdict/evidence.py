@@ -11,6 +11,7 @@ from emgsort.data.quality import SIZE_SD, known_mean
 from emgsort.model.firing import PAUSE_PERIODS, rhythm_of
 from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import likeness, template_shape
+from emgsort.model.identity.trains import kept_share
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.waveforms import subtract
@@ -25,22 +26,18 @@ CHANCE_SD = 8.0  # The size that chance shapes in the background reach.
 UNCERTAIN = "many discharges are uncertain"
 MISSING = "discharges are missing from its rhythm"
 PARTIAL = "probably only a part of its train"
-JOINED = "it may be two units, joined where the electrode moves"
 REASONS = {
     "doubt": UNCERTAIN,
     "much_doubt": UNCERTAIN,
     "shape_doubt": "its shape is not distinct: only the rhythm that chose its discharges vouches for them",
     "missed": MISSING,
-    "missed_in_doubt": MISSING,
     "irregular_doubt": "its shape is not distinct, and no steady rhythm confirms it",
     "chance": "it fires as by chance: probably a mixture of units",
     "absent_small": f"{PARTIAL}: it fades into the noise",
     "absent_in_doubt": f"{PARTIAL}: it fades among others",
     "successor": f"{PARTIAL}: a unit like it fires while it is silent",
     "cut_off": f"{PARTIAL}: it is lost where the electrode moves",
-    "jump": JOINED,
-    "jump_in_doubt": JOINED,
-    "twin": "another unit is very like it",
+    "link": "it may be two units, joined where the electrode moves",
     "misfit": "its discharges differ much from its template",
     "patch": "seen mostly on top of larger potentials: probably their misfit",
 }
@@ -105,18 +102,17 @@ class Evidence:
         if np.isnan(doubt):  # Then only the unit's size tells.
             doubt = small / 2
         shape_doubt = float(np.nan_to_num(known_mean(expit(-unit.shape_odds))))
-        twins = expit([likeness(scene.shapes[unit], scene.shapes[other]).odds for other in self._others])
+        # How much larger the signal is than the unit's own potential, under most of its discharges.
+        covered = np.quantile(self._energies.signal / self._energies.own, 0.3)
         risks = dict.fromkeys(REASONS, 0.0) | {
             "doubt": doubt,
             "much_doubt": 10 * doubt**2,
             "shape_doubt": shape_doubt**2,
-            "twin": float(twins.max(initial=0)) * doubt**0.5,
-            "jump_in_doubt": min(len(unit.jumps_s), 2) * doubt**0.5,
             "misfit": self._unexpected_misfit(),
-            "patch": float(np.log(np.quantile(self._energies.signal / self._energies.own, 0.3).clip(1.5, 30) / 1.5)),
-            "jump": min(len(unit.jumps_s), 2) * CHANCE_SD**2 / (CHANCE_SD**2 + float(sizes.min()) ** 2),
+            "patch": float(np.log(covered.clip(1.5, 30) / 1.5)) * doubt**0.5,
+            "link": -float(np.log(kept_share(unit.times_s, unit.doubts))),
         }
-        return risks | (self._firing_risks(doubt, small, twins) if regularity else {})
+        return risks | (self._firing_risks(doubt, small) if regularity else {})
 
     def _unexpected_misfit(self) -> float:
         """Return the share of its energy that a discharge leaves beyond the noise, in one of the worse fits."""
@@ -125,7 +121,7 @@ class Evidence:
         noise = self._scene.noise.take((self.unit.times_s * signal.rate_hz).astype(int), mode="clip")
         return float(np.quantile((energies.residual - 2 * energies.size * noise) / energies.own, 0.8).clip(0, 1))
 
-    def _firing_risks(self, doubt: float, small: float, twins: np.ndarray) -> dict[str, float]:
+    def _firing_risks(self, doubt: float, small: float) -> dict[str, float]:
         times_s = self.unit.times_s
         rhythm = self.rhythm
         signal = self._scene.signal
@@ -136,11 +132,12 @@ class Evidence:
         absent = 0.0 if rhythm.distribution.is_bursting else float(self._busy[silent].sum() / self._busy.sum())
         irregular = min(max(rhythm.distribution.cv - 0.2, 0) / 0.4, 1)
         lead = rhythm.poisson_odds / times_s.size
+        shapes = self._scene.shapes
+        twins = expit([likeness(shapes[self.unit], shapes[other]).odds for other in self._others])
         successions = np.array([self._succession(other, silent) for other in self._others])
         jumps_s = np.array([jump_s for other in self._others for jump_s in other.jumps_s])
         return {
             "missed": missed,
-            "missed_in_doubt": missed * doubt**0.5,
             "irregular_doubt": doubt * irregular,
             "chance": max(lead + 0.1, 0) * min(times_s.size / 50, 1),
             "absent_small": absent * small**0.5,
