@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from emgsort.stages import Classifier, Method, Preprocessor, Refiner, Resolver, Segmenter, Step, hookimpl
 
-# An operator would discard a track that is this erratic. Random times have a ratio of about 1, and an irregular unit
-# with some pulses missed has a little over 0.6.
-_OPERATOR = Step("regularity", {"max_cv": 0.7})
+# An operator would discard a track that is this erratic. Random times have a ratio of about 1.
+_OPERATOR = Step("regularity", {"max_cv": 0.6})
+# An irregular unit has a little over 0.6 once its tracks are repaired, and must not be lost for being whole.
+_AFTER_REPAIR = Step("regularity", {"max_cv": 0.7})
 
 PRECISION = Method(
     summary="LeFever and De Luca 1982: precision decomposition, in its automatic mode.",
@@ -22,7 +23,7 @@ NEW_DECOMP = replace(
     segmenter=Step("pulse-energy"),
     classifier=Step("new-decomp"),
     resolver=Step("new-decomp"),
-    refiners=(Step("track-merge"), Step("sparse"), Step("echoes"), Step("track-swap"), Step("gap-fill"), _OPERATOR),
+    refiners=(Step("track-merge"), Step("sparse"), Step("echoes"), Step("track-swap"), Step("gap-fill"), _AFTER_REPAIR),
 )
 
 
