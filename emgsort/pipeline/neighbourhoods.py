@@ -11,7 +11,7 @@ from emgsort.numerics.noise import samples
 
 BIN_MS = 1.0
 UNRELATED = 0.05  # Channels that correlate less than this share nothing.
-CORE = 0.7  # The share of a neighbourhood's channels that it answers for. The rest show its units' flanks.
+CORE = 0.63  # The share of a neighbourhood's channels that it answers for. The rest show its units' flanks.
 
 
 def _slopes(raw: Signal) -> np.ndarray:
