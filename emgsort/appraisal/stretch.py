@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from emgsort.numerics.templates import refit, timed_as, trimmed
 from emgsort.numerics.waveforms import subtract
 from emgsort.pipeline.conditioning import adapt, preprocess
 from emgsort.pipeline.timeline import to_signal
-from emgsort.stages.plan import stored_plan
+from emgsort.stages.plan import Plan, stored_plan
 from emgsort.stages.registry import installed
 
 BLOCK_S = 8.0  # Enough discharges to refit a template, and little enough drift.
 MARGIN_S = 0.6
 MIN_REFITTED = 8
+MOST_LOST = 0.1  # The share of a block's discharges that may lie where a preprocessor finds no valid signal.
 KEPT_BLOCKS = 3  # In memory.
 
 
@@ -142,7 +144,7 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
         raise InputError(f"There is no signal from {block.start_s:g} to {block.stop_s:g} s. Choose another time.")
     muaps = [centred(unit.muap) for unit in result.units]
     present = _are_present(result, here)
-    signal, known = preprocess(plan, raw, [replace(muap, values=muap.values * sound) for muap in muaps])
+    signal, known = _preprocessed(result, here, plan, raw, [replace(one, values=one.values * sound) for one in muaps])
     known = [
         one if is_here else replace(one, template=0 * one.template) for one, is_here in zip(known, present, strict=True)
     ]
@@ -159,6 +161,32 @@ def make_stretch(result: Decomposition, block: Span) -> Stretch:
     templates = {unit.id: template for unit, template in zip(result.units, fitted, strict=True)}
     variation = learn_variation(signal, fitted)
     return Stretch(here.segment, here.start_s, signal, templates, variation, jerks_s, any(lags_s))
+
+
+def _preprocessed(
+    result: Decomposition, span: Span, plan: Plan, raw: Signal, muaps: list[Waveform]
+) -> tuple[Signal, list[Unit]]:
+    """Run the preprocessors, but for any that would leave out here what the method has decomposed.
+
+    In a block that is mostly rest, a brief contraction can pass for a burst of noise.
+    """
+    trains_s = (unit.times_s[rows_between(unit, span.segment, span.start_s, span.stop_s)] for unit in result.units)
+    shares = (np.concatenate([[], *trains_s]) - span.start_s) / (span.stop_s - span.start_s)
+
+    def lost(signal: Signal) -> int:
+        return int(np.sum(~signal.valid.take((shares * signal.valid.size).astype(int), mode="clip")))
+
+    def keeps_them(signal: Signal) -> bool:
+        return lost(signal) - lost(raw) <= MOST_LOST * shares.size
+
+    def with_only(stages: list[tuple[str, Any]]) -> Plan:
+        return replace(plan, stages={**plan.stages, "preprocessors": stages})
+
+    signal, known = preprocess(plan, raw, muaps)
+    if keeps_them(signal):
+        return signal, known
+    harmless = [one for one in plan.stages["preprocessors"] if keeps_them(preprocess(with_only([one]), raw, [])[0])]
+    return preprocess(with_only(harmless), raw, muaps)
 
 
 def _sound_channels(result: Decomposition, span: Span) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import emgsort
+from emgsort.appraisal.stretch import make_stretch
 
 
 def estimate(result, number):
@@ -89,3 +90,21 @@ def test_another_stage_s_column_outlasts_an_edit(result, tmp_path):
     editor = emgsort.Editor(replace(result, units=units).save(tmp_path / "r"))
     editor.remove(2, result.spike_times[2][5])
     assert [unit.quality["mine"] for unit in editor.result.units] == [1, 2, 3, 4]
+
+
+def test_a_contraction_in_a_block_that_is_mostly_rest_is_not_taken_for_noise(result):
+    rng = np.random.default_rng(0)
+
+    def resting(channel):
+        """From 1 s on, the signal is a hundred times quieter."""
+        values = rng.normal(0, np.where(np.arange(channel.n_samples) < channel.rate_hz, 100, 1))
+        return replace(channel, fetch=lambda start, stop: values[start:stop])
+
+    def first_second(unit):
+        names = ("times_s", "segments", "amplitudes", "probabilities")
+        return replace(unit, **{name: getattr(unit, name)[unit.times_s < 1] for name in names})
+
+    emg = [list(map(resting, result.emg()[0]))]
+    brief = replace(result, units=list(map(first_second, result.units)), emg=lambda: emg)
+    assert make_stretch(brief, result.analysed[0]).signal.valid.all()
+    assert make_stretch(replace(brief, units=[]), result.analysed[0]).signal.valid.mean() < 0.8
