@@ -12,10 +12,11 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, Page, sync_playwright
 
 import emgsort
 from emgsort.cli.console import print_table
+from emgsort.data.result import Decomposition
 from emgsort.simulate import Scenario, simulate
 
 REPEATS = 5
@@ -33,11 +34,13 @@ TIMED = """(id) => new Promise((resolve) => {
     look();
 })"""
 
+Times = dict[str, list[list[float]]]
 
-def measure(page, result):
+
+def timed(page: Page, result: Decomposition) -> Times:
     """Return the times of each kind of edit."""
     first, second = result.accepted_units[:2]
-    times = {}
+    times: Times = {}
     for time_s in first.times_s[5 : 5 + REPEATS].tolist():
         here = {"chosen": [first.id], "cursor": time_s, "selected": {"unit": first.id, "time_s": time_s}}
         both = {"chosen": [first.id, second.id]}
@@ -49,22 +52,26 @@ def measure(page, result):
     return times
 
 
-def main():
-    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
-        folder = Path(scratch) / "result"
-        if sys.argv[1:]:
-            shutil.copytree(sys.argv[1], folder)
-        else:
-            emgsort.decompose(simulate(Scenario(duration_s=10, units=12)).save(Path(scratch) / "record")).save(folder)
+def measured(browser: Browser, original: Path) -> Times:
+    """Serve a copy of a result, and time the edits there."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = shutil.copytree(original, Path(scratch) / "result")
         command = [sys.executable, "-m", "emgsort", "review", str(folder)]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
             try:
-                browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
                 page = browser.new_page(viewport={"width": 1366, "height": 768})
-                page.goto(server.stdout.readline().split()[-1])
-                times = measure(page, emgsort.load(folder))
+                page.goto(next(iter(server.stdout or ())).split()[-1])
+                return timed(page, emgsort.load(folder))
             finally:
                 server.kill()
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as driver:
+        folder = Path(sys.argv[1]) if sys.argv[1:] else Path(scratch) / "result"
+        if not sys.argv[1:]:
+            emgsort.decompose(simulate(Scenario(duration_s=10, units=12)).save(Path(scratch) / "record")).save(folder)
+        times = measured(driver.chromium.launch(executable_path=shutil.which("chromium")), folder)
     rows = [(name, *(f"{one:.2f}" for one in np.median(some, axis=0))) for name, some in times.items()]
     print_table(["edit, median", "shown (s)", "figures (s)"], rows, text_columns=(0,))
 

@@ -1,15 +1,18 @@
 """The best other explanations of a place."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from emgsort.analysis.discharges import rows_between
 from emgsort.data.change import Change, Rows, rows_of
-from emgsort.data.result import Decomposition
+from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.editing.effects import share_contacts, taking, without_scraps
+from emgsort.editing.ends import gap_beyond
 from emgsort.editing.moment import Moment, exchange
-from emgsort.editing.place import Place
+from emgsort.editing.place import ENDS, Place
 from emgsort.editing.retiming import Retiming, retimings
+from emgsort.editing.state import State
 from emgsort.editing.units import time_scale
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.model.fit import log_chance
@@ -68,23 +71,47 @@ def too_close(result: Decomposition, removed: Rows, added: Rows) -> Rows:
     ]
 
 
-def alternatives(result: Decomposition, moment: Moment, place: Place) -> list[Alternative]:
+def displaced(result: Decomposition, units: Sequence[MotorUnit], segment: int, time_s: float) -> Rows:
+    """Return the discharges that re-solving with these units would replace."""
+    sharing = {other.id for other in result.units if any(share_contacts(other, unit) for unit in units)}
+    return [row for row in rows_near(result, segment, time_s, OVERLAP_S * time_scale(result)) if row[0] in sharing]
+
+
+def alternatives(state: State, place: Place) -> list[Alternative]:
     """Return the likeliest edits by shape and rhythm. Removing a suspect discharge is always among them."""
-    removals: list[Option] = []
+    result = state.result
+    beyond = gap_beyond(result, place) if place.kind in ENDS else None
+    rated: dict[str, Alternative] = {}
+    for one in filter(None, (place, beyond)):
+        moment = state.moment(one.segment, one.start_s - MOVE_S, one.stop_s + MOVE_S)
+        for summary, removed, added in _options(result, moment, one):
+            if not too_close(result, removed, added) and not _is_idle(removed, added):
+                rated[summary] = _rated(result, moment, summary, removed, added)
+    best = sorted(rated.values(), key=lambda one: (bool(one.change.added), -one.odds))[:MOST]
+    return [_spelled_out(result, one) for one in sorted(best, key=lambda one: -one.odds)]
+
+
+def _options(result: Decomposition, moment: Moment, place: Place) -> Iterator[Option]:
     if place.kind == "gap":
-        options = list(_fillings(result, moment, place))
+        yield from _fillings(result, moment, place)
     elif place.kind == "unassigned":
-        options = [_adding(moment, number, place.time_s, OVERLAP_S) for number in moment.likely_units(place.time_s)]
-        options += _resolving(result, moment, place.time_s, moment.likely_units(place.time_s)[:2])
+        likely = moment.likely_units(place.time_s)
+        yield from (_adding(moment, number, place.time_s, OVERLAP_S) for number in likely)
+        yield from _resolving(result, moment, place.time_s, likely[:2])
     else:
         ends = [rows_near(result, place.segment, time_s, 1e-6) for time_s in sorted({place.start_s, place.stop_s})]
-        suspects = [row for rows in ends for row in rows if row[0] == place.unit]
-        removals = [(f"Remove unit {row[0]} at {row[2]:.4f} s", [row], []) for row in suspects]
-        options = [option for row in suspects for option in _replacements(result, moment, row)]
-    possible = [option for option in options if not too_close(result, *option[1:]) and not _is_idle(*option[1:])]
-    rated = {option[0]: _rated(result, moment, *option) for option in possible}
-    best = sorted(rated.values(), key=lambda one: -one.odds)[: MOST - len(removals)]
-    return sorted([*best, *(_rated(result, moment, *option) for option in removals)], key=lambda one: -one.odds)
+        for row in (row for rows in ends for row in rows if row[0] == place.unit):
+            yield f"Remove unit {row[0]} at {row[2]:.4f} s", [row], []
+            yield from _replacements(result, moment, row)
+
+
+def _spelled_out(result: Decomposition, alternative: Alternative) -> Alternative:
+    """Add to an alternative's summary whom an overlap that is solved anew leaves out, and any verdict."""
+    change = alternative.change
+    if len(change.added) > 1:
+        change = replace(change, summary=change.summary + taking(change.removed, [row[0] for row in change.added]))
+    change = without_scraps(result, change)
+    return replace(alternative, summary=change.summary, change=change)
 
 
 def _is_idle(removed: Rows, added: Rows) -> bool:

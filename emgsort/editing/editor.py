@@ -1,46 +1,32 @@
 """Every edit, as a Python call."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import wraps
-from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar
+from typing import Concatenate, ParamSpec, Self, TypeVar
 
 import numpy as np
 
-from emgsort.analysis.discharges import rows_between
 from emgsort.analysis.muaps import marked_rows
-from emgsort.appraisal.stretch import span_of
-from emgsort.data.change import Change, Rows, near, places_of, rows_of
-from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.data.change import Change, Rows, near, places_of
+from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.editing import picking
 from emgsort.editing import units as whole
-from emgsort.editing.alternatives import (
-    MOST,
-    MOVE_S,
-    OVERLAP_S,
-    SNAP_S,
-    Alternative,
-    alternatives,
-    rows_near,
-    too_close,
-)
-from emgsort.editing.effects import share_contacts, taking, without_scraps
-from emgsort.editing.ends import gap_beyond
+from emgsort.editing.alternatives import OVERLAP_S, SNAP_S, Alternative, alternatives, displaced, too_close
+from emgsort.editing.effects import taking
 from emgsort.editing.moment import exchange
-from emgsort.editing.place import ENDS, WHOLE, Place, question
+from emgsort.editing.picking import Times
+from emgsort.editing.place import WHOLE, Place, question
 from emgsort.editing.queue import Queue
 from emgsort.editing.rerun import rerun
 from emgsort.editing.state import State
 from emgsort.editing.verdicts import verdicts
-from emgsort.errors import InputError, unknown
+from emgsort.errors import InputError
 from emgsort.model.firing import MIN_DISCHARGES
 
-PICK_S = 0.002  # How close a given time must be to the discharge that it means.
 MAX_SUPERPOSED = 6
 
-Times = float | Sequence[float] | np.ndarray
 Arguments = ParamSpec("Arguments")
 Returned = TypeVar("Returned")
 
@@ -124,13 +110,13 @@ class Editor:
     @_edit
     def remove(self, unit: int, time_s: Times, *, segment: int | None = None) -> None:
         """Remove the unit's discharge nearest to a time, within 2 ms, or to each of several."""
-        rows = self._discharges(unit, time_s, segment)
+        rows = picking.discharges(self._state.result, unit, time_s, segment)
         self._exchange(f"Remove {_named(rows)}", rows, [])
 
     @_edit
     def move(self, unit: int, time_s: float, to_s: float, *, snap: bool = False, segment: int | None = None) -> None:
         """Move a discharge. `snap` is as for `add`."""
-        row = self._discharge(unit, time_s, segment)
+        row = picking.discharge(self._state.result, unit, time_s, segment)
         added = self._placed([unit], *self._when(to_s, row[1]), SNAP_S if snap else 0, [row])
         self._exchange(f"Move unit {unit} from {row[2]:.4f} to {added[0][2]:.4f} s", [row], added)
 
@@ -140,7 +126,7 @@ class Editor:
 
         Of several, those stay at which the other unit already discharges.
         """
-        rows = self._discharges(unit, time_s, segment)
+        rows = picking.discharges(self._state.result, unit, time_s, segment)
         if to_unit == unit:
             raise InputError(f"That discharge is of unit {unit} already. Choose another unit.")
         moves = [(row, self._placed([to_unit], row[1], row[2], OVERLAP_S, [row])[0]) for row in rows]
@@ -163,7 +149,7 @@ class Editor:
         segment, time_s = self._when(time_s, segment)
         if not (isinstance(units, Sequence | np.ndarray) and 0 < len(set(units)) == len(units) <= MAX_SUPERPOSED):
             raise InputError(f"Choose from 1 to {MAX_SUPERPOSED} different units for the superposition.")
-        removed = self._displaced(units, segment, time_s)
+        removed = displaced(self._state.result, list(map(self._unit, units)), segment, time_s)
         added = self._placed(units, segment, time_s, OVERLAP_S, removed)
         summary = f"Re-solve {time_s:.4f} s with units {', '.join(map(str, units))}{taking(removed, units)}"
         self._exchange(summary, removed, added)
@@ -190,19 +176,17 @@ class Editor:
         if times_s is not None:
             if from_s is not None:
                 raise InputError("Both from_s and times_s say where to split. Give one of them.")
-            leaving = near(
-                places_of(old), np.array([row[1:3] for row in self._discharges(unit, times_s, segment)]), 1e-6
-            )
+            rows = picking.discharges(self._state.result, unit, times_s, segment)
+            leaving = near(places_of(old), np.array([row[1:3] for row in rows]), 1e-6)
         elif from_s is None:
             leaving = whole.other_shape(self._state.result, old)
         else:
-            segment, from_s = self._when(from_s, segment)
-            leaving = (old.segments > segment) | ((old.segments == segment) & (old.times_s >= from_s))
+            leaving = whole.from_time(old, *self._when(from_s, segment))
         self._state.commit(whole.split(self._state.result, old, number, leaving, self._state.appraiser))
         return number
 
     @_edit
-    def accept(self, unit: int, reason: str = "accepted in review") -> None:
+    def accept(self, unit: int, reason: str = whole.ACCEPTED) -> None:
         """Mark a unit as accepted. It needs five discharges or more."""
         if (count := self._unit(unit).times_s.size) < MIN_DISCHARGES:
             raise InputError(
@@ -212,7 +196,7 @@ class Editor:
         self._judge(unit, True, reason)
 
     @_edit
-    def reject(self, unit: int, reason: str = "rejected in review") -> None:
+    def reject(self, unit: int, reason: str = whole.REJECTED) -> None:
         """Mark a unit as rejected. It stays in the model, and out of the exports."""
         self._judge(unit, False, reason)
 
@@ -242,12 +226,7 @@ class Editor:
     @_edit
     def rerun(self, start_s: float | None = None, stop_s: float | None = None, *, segment: int | None = None) -> None:
         """Run the method's resolver again with the present units. Nothing changes within 3 ms of an edit."""
-        low = -np.inf if start_s is None else _seconds(start_s)
-        high = np.inf if stop_s is None else _seconds(stop_s)
-        spans = self._state.result.analysed if segment is None else [span_of(self._state.result, segment)]
-        spans = [Span(span.segment, max(span.start_s, low), min(span.stop_s, high)) for span in spans]
-        if not any(span.start_s < span.stop_s for span in spans):
-            raise InputError(f"Nothing was decomposed from {low:g} to {high:g} s. Give other times, or none.")
+        spans = picking.between(self._state.result, start_s, stop_s, segment)
         self._state.commit(rerun(self._state.result, spans, self._state.held()))
 
     def queue(self) -> list[Place]:
@@ -256,17 +235,9 @@ class Editor:
 
     def alternatives(self, place: Place) -> list[Alternative]:
         """Return up to four edits that would explain a place otherwise, the likeliest by shape and rhythm first."""
-        for number in (one for one in (place.unit, place.other) if one is not None):
-            self._unit(number)
-        if place.kind in WHOLE:
-            return verdicts(self._state, place)
-        offered = self._local_alternatives(place)
-        if place.kind in ENDS and (gap := gap_beyond(self._state.result, place)):
-            removals = [one for one in offered if not one.change.added]
-            others = [*(one for one in offered if one.change.added), *self._local_alternatives(gap)]
-            others = sorted(others, key=lambda one: -one.odds)[: MOST - len(removals)]
-            offered = sorted([*others, *removals], key=lambda one: -one.odds)
-        return offered
+        if place.unit is not None:
+            self._unit(place.unit)
+        return (verdicts if place.kind in WHOLE else alternatives)(self._state, place)
 
     @_edit
     def choose(self, alternative: Alternative) -> None:
@@ -287,55 +258,10 @@ class Editor:
             self._state.commit(Change(summary=f"Confirm {time_s:.4f} s", held=[[segment, time_s]]))
 
     def _unit(self, number: int) -> MotorUnit:
-        units = {unit.id: unit for unit in self._state.result.units}
-        if not isinstance(number, int | np.integer) or number not in units:
-            raise InputError(unknown("unit", number, map(str, units)))
-        return units[int(number)]
+        return picking.unit(self._state.result, number)
 
     def _when(self, time_s: float, segment: int | None) -> tuple[int, float]:
-        time_s = round(_seconds(time_s), 7)
-        spans = self._state.result.analysed if segment is None else [span_of(self._state.result, segment)]
-        holding = [span.segment for span in spans if span.start_s - 1e-7 <= time_s <= span.stop_s]
-        if not holding:
-            extent = f"{spans[0].start_s:g} to {spans[-1].stop_s:g} s"
-            raise InputError(f"{time_s:g} s is outside what was decomposed, {extent}. Give seconds on that clock.")
-        if len(holding) > 1:
-            raise InputError(f"The segments {', '.join(map(str, holding))} all hold {time_s:g} s. Give the segment.")
-        return holding[0], time_s
-
-    def _discharge(self, unit: int, time_s: float, segment: int | None) -> list[Any]:
-        whose = self._unit(unit)
-        (segment, time_s) = self._when(time_s, segment)
-        rows = rows_of(whose, rows_between(whose, segment, time_s - PICK_S, time_s + PICK_S))
-        if not rows:
-            raise InputError(f"Unit {unit} has no discharge within 2 ms of {time_s:.4f} s. Check the unit and time.")
-        return min(rows, key=lambda row: abs(row[2] - time_s))
-
-    def _discharges(self, unit: int, times_s: Times, segment: int | None) -> list[list[Any]]:
-        several = isinstance(times_s, list | tuple) or np.ndim(times_s) > 0
-        found = [self._discharge(unit, time_s, segment) for time_s in (times_s if several else [times_s])]  # type: ignore[arg-type, union-attr]
-        if not found:
-            raise InputError("The list of times is empty. Give the time of at least one discharge.")
-        return list({(row[1], row[2]): row for row in found}.values())
-
-    def _local_alternatives(self, place: Place) -> list[Alternative]:
-        moment = self._state.moment(place.segment, place.start_s - MOVE_S, place.stop_s + MOVE_S)
-        return [self._spelled_out(one) for one in alternatives(self._state.result, moment, place)]
-
-    def _spelled_out(self, alternative: Alternative) -> Alternative:
-        """Add to an alternative's summary whom an overlap that is solved anew leaves out, and any verdict."""
-        change = alternative.change
-        if len(change.added) > 1:
-            change = replace(change, summary=change.summary + taking(change.removed, [row[0] for row in change.added]))
-        change = without_scraps(self._state.result, change)
-        return replace(alternative, summary=change.summary, change=change)
-
-    def _displaced(self, units: Sequence[int], segment: int, time_s: float) -> Rows:
-        """Return the discharges that re-solving with these units would replace."""
-        result = self._state.result
-        chosen = [self._unit(number) for number in units]
-        nearby = rows_near(result, segment, time_s, OVERLAP_S * whole.time_scale(result))
-        return [row for row in nearby if any(share_contacts(self._unit(row[0]), unit) for unit in chosen)]
+        return picking.when(self._state.result, time_s, segment)
 
     def _placed(self, units: Sequence[int], segment: int, time_s: float, reach_s: float, removed: Rows) -> Rows:
         numbers = [self._unit(unit).id for unit in units]
@@ -349,20 +275,9 @@ class Editor:
         self._state.commit(exchange(summary, removed, added))
 
     def _judge(self, unit: int, accepted: bool, reason: str) -> None:
-        entry = {
-            "id": self._unit(unit).id,
-            "accepted": accepted,
-            "reason": str(reason).encode(errors="replace").decode(),
-        }
-        self._state.commit(Change(summary=f"{'Accept' if accepted else 'Reject'} unit {unit}", units=[entry]))
+        self._state.commit(whole.judged(self._unit(unit), accepted, str(reason).encode(errors="replace").decode()))
 
 
 def _named(rows: Rows) -> str:
     number, _, time_s, *_ = rows[0]
     return f"unit {number} at {time_s:.4f} s" if len(rows) == 1 else f"{len(rows)} discharges of unit {number}"
-
-
-def _seconds(time_s: object) -> float:
-    if not (isinstance(time_s, Real) and np.isfinite(float(time_s))):
-        raise InputError(f"The time is {time_s!r}. Give a number of seconds.")
-    return float(time_s)

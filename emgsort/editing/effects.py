@@ -9,6 +9,12 @@ from emgsort.data.change import Change, Rows
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.model.firing import MIN_DISCHARGES
 
+ARTEFACT_WORDS = ("mains", "stimulus", "too regular")  # By which a judge's reason names a source that is no neuron.
+
+
+def is_artefact(unit: MotorUnit) -> bool:
+    return not unit.accepted and any(word in unit.reason for word in ARTEFACT_WORDS)
+
 
 def touched(change: Change) -> list[int]:
     """Return the ids of the units that a change alters, makes or drops."""

@@ -1,14 +1,16 @@
 """Try discharges on a moment of the signal. Squared error only proposes times: the model's likelihood decides."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import Stretch
 from emgsort.data.change import Change, Rows
-from emgsort.data.result import Decomposition
+from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.model.fit import MAX_AMPLITUDE, MIN_AMPLITUDE, Discharge, Fit, Scored
 from emgsort.model.fit.dictionary import FINE
 from emgsort.model.fit.residual import HALF_WINDOW_MS
@@ -16,6 +18,7 @@ from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.templates import REACH_MS
 from emgsort.numerics.waveforms import align, cut, paste, subtract
 
+PART_S = 1.0  # Templates are constant for so long.
 BEAM = 400
 RESCORED = 250  # Of the proposals, the model scores so many.
 FEW = 5  # Of many units or discharges, only so many are fitted finely.
@@ -29,6 +32,8 @@ class Moment:
 
     def __init__(self, result: Decomposition, stretch: Stretch, start_s: float, stop_s: float) -> None:
         self.segment = stretch.segment
+        self.start_s = start_s
+        self.stop_s = stop_s
         self._span = next(span for span in result.analysed if span.segment == self.segment)
         self._reach = samples(REACH_MS, stretch.signal.rate_hz)
         edges = (np.array([start_s, stop_s]) - stretch.start_s) * stretch.rate_hz + np.array([-3, 3]) * self._reach
@@ -46,6 +51,9 @@ class Moment:
     def rate_hz(self) -> float:
         """Samples to a second, as the model counts time."""
         return self._part.signal.rate_hz
+
+    def rows_of(self, unit: MotorUnit) -> slice:
+        return rows_between(unit, self.segment, self.start_s, self.stop_s)
 
     def residual(self, removed: Rows = (), added: Rows = ()) -> np.ndarray:
         """Return what would be left with some discharges removed and added."""
@@ -101,10 +109,23 @@ class Moment:
         peaks = peaks_of(match, samples(HALF_WINDOW_MS, self.rate_hz))
         return times_s[peaks[np.argsort(-match[peaks])[:count]]]
 
-    def candidates(self, number: int, times_s: np.ndarray) -> tuple[list[list[Any]], np.ndarray]:
+    def candidates(self, number: int, times_s: np.ndarray, removed: Rows) -> tuple[list[list[Any]], np.ndarray]:
         """Fit one discharge of a unit at each of some times, by itself. Return them, and their odds of shape."""
-        scored = self._score([[[number, self.segment, time_s, 1.0]] for time_s in times_s], times_s, ())
+        scored = self._score([[[number, self.segment, time_s, 1.0]] for time_s in times_s], times_s, removed)
         return [self._row(one.discharges[0]) for one in scored], np.array([one.odds for one in scored])
+
+    def instead(self, number: int, rows: Rows) -> tuple[list[list[Any]], np.ndarray]:
+        """Fit a unit in the place of each of one other's discharges. Return its own, and their odds against those."""
+        if not rows:
+            return [], np.empty(0)
+        new = self._part.templates[number]
+        old = self._part.templates[rows[0][0]]
+        lag_s = (new.anchor - old.anchor - align(new.template, old.template)[0]) / self._part.rate_hz
+        times_s = np.array([row[2] for row in rows])
+        hypotheses = [[[number, self.segment, time_s + lag_s, 1.0]] for time_s in times_s]
+        scored = self._score([*hypotheses, *([row] for row in rows)], np.tile(times_s, 2), rows)
+        ours, theirs = np.reshape([one.odds for one in scored], (2, -1))
+        return [self._row(one.discharges[0]) for one in scored[: len(rows)]], ours - theirs
 
     def fit(self, numbers: Sequence[int], time_s: float, reach_s: float, removed: Rows = ()) -> list[list[Any]]:
         """Return one discharge of each unit near a time, such that together they best take the place of `removed`."""
@@ -141,6 +162,13 @@ class Moment:
         return [self._numbers[discharge.unit], self.segment, round(time_s, 7), round(amplitude, 4), 1.0]
 
 
+def moments(result: Decomposition, stretch: Stretch) -> Iterator[Moment]:
+    """Yield a whole stretch, one moment after another."""
+    span = stretch.span
+    starts_s = np.arange(span.start_s, span.stop_s, PART_S * stretch.signal.time_scale).tolist()
+    return (Moment(result, stretch, *ends_s) for ends_s in pairwise([*starts_s, span.stop_s]))
+
+
 def best_rows(shapes: Sequence[np.ndarray], target: np.ndarray) -> np.ndarray:
     """Return choices of one row of each matrix whose sum is close to the target, (choices, matrices), the best first.
 
@@ -153,7 +181,10 @@ def best_rows(shapes: Sequence[np.ndarray], target: np.ndarray) -> np.ndarray:
         totals = costs[:, None] + np.sum(shapes[k] ** 2, axis=1) - 2 * shapes[k] @ target
         for earlier, rows in zip(order[:depth], chosen.T, strict=True):
             totals += 2 * (shapes[earlier] @ shapes[k].T)[rows]
-        kept = np.argsort(totals, axis=None)[: BEAM * (depth + 1) ** 2]
+        flat = totals.ravel()
+        count = min(BEAM * (depth + 1) ** 2, flat.size)
+        kept = np.argpartition(flat, count - 1)[:count]
+        kept = kept[np.argsort(flat[kept])]
         parents, rows = np.unravel_index(kept, totals.shape)
         chosen = np.column_stack([chosen[parents], rows])
         costs = totals[parents, rows]

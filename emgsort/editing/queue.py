@@ -10,8 +10,8 @@ from emgsort.data.change import HOLD_S, near
 from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition, MotorUnit
 from emgsort.editing.ends import ends
-from emgsort.editing.place import LOCAL, Place, question
-from emgsort.editing.questions import MIN_DOUBT, questions
+from emgsort.editing.place import LOCAL, MIN_DOUBT, Place, question
+from emgsort.editing.questions import questions
 from emgsort.editing.state import State
 from emgsort.editing.units import time_scale
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
@@ -20,10 +20,26 @@ SHORT_DOUBT = 0.2  # From this chance of a stray discharge, the interval is aske
 AT_ENDS = 0.4
 UNASSIGNED_DOUBT = 0.3
 UNKNOWN_ACCURACY = 0.6
-# The errors that an answer at a single place removes, over its doubt, by the estimated accuracy of its unit. In a poor
-# unit the alternatives are seldom better than what is there. The review benchmark shows these yields.
+# In a poor unit, the alternatives at a single place are seldom better than what is there. So by the unit's estimated
+# accuracy, only this share of the doubt is at stake.
 ACCURACIES = (0.8, 0.95)
-YIELDS = (0.1, 0.35)
+SHARES = (0.3, 1.0)
+# The errors that an answer removes, over those at stake. `benchmarks/review.py` fits these.
+YIELDS = {
+    "pair": 0.05,
+    "mixed": 0.5,
+    "doubtful": 0.32,
+    "train": 0.12,
+    "link": 0.4,
+    "silence": 0.15,
+    "traded": 0.2,
+    "discharge": 0.48,
+    "gap": 0.18,
+    "short": 0.18,
+    "unassigned": 0.5,
+    "first": 0.3,
+    "last": 0.3,
+}
 
 
 class Queue:
@@ -40,11 +56,12 @@ class Queue:
         at_first = now | _estimates(state.automatic)
         # A doubtful unit is asked about for the method's reason, so by the method's estimate.
         estimates = {unit.id: (now if unit.accepted else at_first)[unit.id] for unit in result.units}
-        whole = [place for place in questions(result, estimates) if _is_open(place, settled, result)]
-        # A unit's places yield as the method left it: edits raise an estimate more easily than they mend a train.
-        yields = {number: float(np.interp(estimate, ACCURACIES, YIELDS)) for number, estimate in at_first.items()}
-        local = [_place(row, yields) for row in self._local(result, state.held()).tolist()]
-        return sorted([*whole, *local], key=lambda one: -one.gain)
+        # A unit's places count as the method left it: edits raise an estimate more easily than they mend a train.
+        shares = {number: float(np.interp(estimate, ACCURACIES, SHARES)) for number, estimate in at_first.items()}
+        local = [_place(row, shares) for row in self._local(result, state.held()).tolist()]
+        whole = [place for place in questions(result, estimates, local) if _is_open(place, settled, result)]
+        places = (replace(place, gain=YIELDS[place.kind] * place.gain) for place in (*whole, *local))
+        return sorted(places, key=lambda one: -one.gain)
 
     def _local(self, result: Decomposition, held: np.ndarray) -> np.ndarray:
         self._known = {
@@ -72,13 +89,13 @@ def _is_open(place: Place, settled: set[tuple[object, ...]], result: Decompositi
         return False
     if place.kind == "pair":
         return not any(is_judged(one.id) for one in result.units if one.id in question(place) and not one.accepted)
-    return place.kind == "link" or not is_judged(place.unit)
+    return place.kind in ("link", "silence", "traded") or not is_judged(place.unit)
 
 
-def _place(row: list[float], yields: Mapping[int, float]) -> Place:
+def _place(row: list[float], shares: Mapping[int, float]) -> Place:
     kind, unit, segment, time_s, start_s, stop_s, doubt = row
     number = None if LOCAL[int(kind)] == "unassigned" else int(unit)
-    gain = doubt * (YIELDS[0] if number is None else yields[number])
+    gain = doubt * (SHARES[0] if number is None else shares[number])
     fields = {"time_s": time_s, "start_s": start_s, "stop_s": stop_s, "doubt": doubt, "gain": gain}
     return Place(kind=LOCAL[int(kind)], unit=number, segment=int(segment), other=None, **fields)
 

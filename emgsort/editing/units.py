@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from emgsort.analysis import discharges
 from emgsort.appraisal.figures import Appraiser
 from emgsort.appraisal.stretch import block_at, make_stretch
 from emgsort.data.change import Change, near, places_of, plain, rows_of
-from emgsort.data.result import Decomposition, MotorUnit
+from emgsort.data.quality import SIZE_SD
+from emgsort.data.result import Decomposition, MotorUnit, Span
 from emgsort.errors import InputError
+from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.model.firing.intervals import REFRACTORY_S
+from emgsort.model.identity.shapes import Shape, template_shape
 from emgsort.model.identity.trains import SATELLITE_S, lock
 from emgsort.model.muap import centred, empty_muap, spread_rows
 from emgsort.numerics.modes import principal_components
@@ -20,10 +24,29 @@ from emgsort.numerics.waveforms import align
 
 CORE_S = 0.004  # The part of a potential, on each side of its time, that tells it from others, in human muscle.
 MIN_SPLIT = 6
+ACCEPTED = "accepted in review"
+REJECTED = "rejected in review"
 
 
 def time_scale(result: Decomposition) -> float:
     return float(result.run["method"]["time_scale"])
+
+
+def shape_of(unit: MotorUnit) -> Shape:
+    noise_variance = np.sum(unit.analysed.values**2) / unit.quality.get(SIZE_SD, np.nan) ** 2
+    if not np.isfinite(noise_variance):
+        return Shape(unit.analysed.values)
+    return template_shape(unit.analysed.values, noise_variance, unit.times_s.size)
+
+
+def from_time(unit: MotorUnit, segment: int, time_s: float) -> np.ndarray:
+    """Mark a unit's discharges from a time on."""
+    return (unit.segments > segment) | ((unit.segments == segment) & (unit.times_s >= time_s))
+
+
+def judged(unit: MotorUnit, accepted: bool, reason: str) -> Change:
+    summary = f"{'Accept' if accepted else 'Reject'} unit {unit.id}"
+    return Change(summary=summary, units=[{"id": unit.id, "accepted": accepted, "reason": reason}])
 
 
 def made(result: Decomposition, number: int, segment: int, time_s: float) -> Change:
@@ -55,9 +78,27 @@ def reaveraged(result: Decomposition, unit: MotorUnit, appraiser: Appraiser) -> 
 
 
 def merged(result: Decomposition, unit: MotorUnit, other: MotorUnit, appraiser: Appraiser) -> Change:
-    """Give one unit the other's discharges, timed by the same point of the potential."""
+    """Give one unit the other's discharges, and drop that."""
     if unit is other or not (unit.times_s.size and other.times_s.size):
         raise InputError("Merging takes two different units that have discharges. Choose another.")
+    added = _as_discharges_of(result, unit, other, slice(None))
+    change = Change(summary=f"Merge unit {other.id} into {unit.id}", added=added, dropped=[other.id])
+    return _averaged(result, change, [unit.id], {"reason": f"merged with unit {other.id} in review"}, appraiser)
+
+
+def continued(result: Decomposition, unit: MotorUnit, other: MotorUnit, span: Span, appraiser: Appraiser) -> Change:
+    """Give one unit the other's discharges within a span. If too few for a train would stay, merge the two."""
+    rows = discharges.rows_between(other, span.segment, span.start_s, span.stop_s)
+    removed = [row[:3] for row in rows_of(other, rows)]
+    if other.times_s.size - len(removed) < MIN_DISCHARGES:
+        return merged(result, unit, other, appraiser)
+    summary = f"Give unit {unit.id} the {len(removed)} discharges of unit {other.id} in its silence"
+    change = Change(summary=summary, removed=removed, added=_as_discharges_of(result, unit, other, rows))
+    return _averaged(result, change, [unit.id, other.id], {}, appraiser)
+
+
+def _as_discharges_of(result: Decomposition, unit: MotorUnit, other: MotorUnit, rows: slice) -> list[list[Any]]:
+    """Return some of the other's discharges, timed by the unit's point of the potential, but for those that it has."""
     locked = lock(np.sort(unit.times_s), np.sort(other.times_s), SATELLITE_S * time_scale(result))
     lag_s = locked.lag_s
     if not locked.holds:  # Else they are two parts of one potential, and their shapes need not be alike.
@@ -67,8 +108,7 @@ def merged(result: Decomposition, unit: MotorUnit, other: MotorUnit, appraiser: 
     limits_s = np.array([(span.start_s, span.stop_s) for span in result.segments])[moved.segments]
     new = (moved.times_s >= limits_s[:, 0]) & (moved.times_s < limits_s[:, 1])
     new &= ~near(places_of(moved), places_of(unit), REFRACTORY_S * time_scale(result))
-    change = Change(summary=f"Merge unit {other.id} into {unit.id}", added=rows_of(moved, new), dropped=[other.id])
-    return _averaged(result, change, [unit.id], {"reason": f"merged with unit {other.id} in review"}, appraiser)
+    return list(compress(rows_of(moved, rows), new[rows]))
 
 
 def split(result: Decomposition, unit: MotorUnit, number: int, leaving: np.ndarray, appraiser: Appraiser) -> Change:

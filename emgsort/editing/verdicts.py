@@ -10,20 +10,21 @@ from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import block_at
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, MotorUnit, Span
+from emgsort.editing import picking
 from emgsort.editing import units as whole
 from emgsort.editing.alternatives import MOST, Alternative
-from emgsort.editing.effects import without_scraps
+from emgsort.editing.effects import is_artefact, touched, without_scraps
 from emgsort.editing.following import followed
 from emgsort.editing.place import Place, question
-from emgsort.editing.questions import from_break, is_artefact
+from emgsort.editing.questions import from_break
+from emgsort.editing.silences import heirs
 from emgsort.editing.state import State
+from emgsort.editing.trading import traded
 from emgsort.errors import InputError
 from emgsort.model.firing import MIN_DISCHARGES, Rhythm, rhythm_of
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S
 from emgsort.model.fit import TEMPLATE_COST, log_chance
 
-ACCEPTED = {"accepted": True, "reason": "accepted in review"}
-REJECTED = {"accepted": False, "reason": "rejected in review"}
 ORDER = {"Leave": -1, "Reject": 1}  # By an alternative's first word.
 
 
@@ -35,50 +36,63 @@ def verdicts(state: State, place: Place) -> list[Alternative]:
     span = block_at(state.result, place.segment, place.time_s)
     whole_changes = (without_scraps(state.result, change) for change in _changes(state, place, span))
     changes = {change.summary: change for change in whole_changes}
-    rated = [_rated(state, place, span, replace(one, settled=_settled(place, one))) for one in changes.values()]
+    settling = (replace(one, settled=_settled(place, one, state.result)) for one in changes.values())
+    rated = [_rated(state, place, span, one) for one in settling]
     return sorted(rated, key=lambda one: (ORDER.get(one.summary.split()[0], 0), -one.odds))[:MOST]
 
 
-def _settled(place: Place, change: Change) -> list[tuple[object, ...]]:
+def _settled(place: Place, change: Change, before: Decomposition) -> list[tuple[object, ...]]:
     """Return what an answer settles: its question, any verdict, and that the parts of a split are two."""
     numbers = sorted(entry["id"] for entry in change.units)
-    if len(numbers) == 2:
+    if not set(numbers) <= {unit.id for unit in before.units}:
         return [question(place), ("pair", *numbers)]
     return [question(place), *(("doubtful", entry["id"]) for entry in change.units if "accepted" in entry)]
 
 
 def _changes(state: State, place: Place, span: Span) -> Iterator[Change]:
     result = state.result
-    units = {unit.id: unit for unit in state.result.units}
-    unit = units[place.unit or 0]
-    if place.other is not None:
-        merging = whole.merged(result, unit, units[place.other], state.appraiser)
-        yield merging
-        if not unit.accepted:
-            yield _accepting(merging, unit)
-        if units[place.other].accepted:
-            yield Change(summary=f"Reject unit {place.other}", units=[{"id": place.other, **REJECTED}])
-        return
-    if place.kind == "link":
+    unit = picking.unit(result, place.unit or 0)
+    if place.kind == "pair":
+        yield from _joinings(state, unit, picking.unit(result, place.other or 0))
+    elif place.kind == "traded":
+        pair = unit, picking.unit(result, place.other or 0)
+        yield from traded(result, state.stretch(span), span, pair, state.held())
+    elif place.kind == "link":
         yield whole.split(result, unit, state.next_id(), from_break(unit, place.segment, place.time_s), state.appraiser)
-        return
-    if is_artefact(unit):
-        entry = {"id": unit.id, "accepted": False, "reason": unit.reason}
-        yield Change(summary=f"Leave unit {unit.id} out, as an artefact", units=[entry])
-        yield Change(summary=f"Accept unit {unit.id} all the same", units=[{"id": unit.id, **ACCEPTED}])
-        return
+    elif place.kind == "silence":
+        silence = Span(place.segment, place.start_s, place.stop_s)
+        for _, heir in heirs(result, unit, silence):
+            yield whole.continued(result, unit, heir, silence, state.appraiser)
+    elif is_artefact(unit):
+        yield replace(whole.judged(unit, False, unit.reason), summary=f"Leave unit {unit.id} out, as an artefact")
+        yield replace(whole.judged(unit, True, whole.ACCEPTED), summary=f"Accept unit {unit.id} all the same")
+    else:
+        yield from _mendings(state, place, span, unit)
+
+
+def _joinings(state: State, unit: MotorUnit, other: MotorUnit) -> Iterator[Change]:
+    merging = whole.merged(state.result, unit, other, state.appraiser)
+    yield merging
+    if not unit.accepted:
+        yield _accepting(merging, unit)
+    if other.accepted:
+        yield whole.judged(other, False, whole.REJECTED)
+
+
+def _mendings(state: State, place: Place, span: Span, unit: MotorUnit) -> Iterator[Change]:
+    result = state.result
     if place.kind == "mixed":
         with suppress(InputError):  # It has too few discharges.
             yield whole.split(result, unit, state.next_id(), whole.other_shape(result, unit), state.appraiser)
-        yield Change(summary=f"Reject unit {unit.id}", units=[{"id": unit.id, **REJECTED}])
+        yield whole.judged(unit, False, whole.REJECTED)
     if not unit.accepted:
-        yield Change(summary=f"Accept unit {unit.id}", units=[{"id": unit.id, **ACCEPTED}])
+        yield whole.judged(unit, True, whole.ACCEPTED)
     for change in followed(result, state.stretch(span), span, unit, state.held()):
         yield change if unit.accepted else _accepting(change, unit)
 
 
 def _accepting(change: Change, unit: MotorUnit) -> Change:
-    entry = {"id": unit.id, **(change.units[0] if change.units else {}), **ACCEPTED}
+    entry = {"id": unit.id, **(change.units[0] if change.units else {}), "accepted": True, "reason": whole.ACCEPTED}
     return replace(change, summary=f"{change.summary}, and accept unit {unit.id}", units=[entry])
 
 
@@ -86,7 +100,7 @@ def _rated(state: State, place: Place, span: Span, change: Change) -> Alternativ
     """Rate a change within the block that holds the place."""
     before = state.result
     after = change.applied_to(before)
-    numbers = {place.unit, place.other, *(entry["id"] for entry in change.units)}
+    numbers = {place.unit, *touched(change)}
     old, new = (_trains(result, numbers, span) for result in (before, after))
     was, left = (state.appraiser.block(span).left(one.units, np.concatenate([*old, *new])) for one in (before, after))
     old_rhythms, new_rhythms = ([rhythm_of(train / whole.time_scale(before)) for train in some] for some in (old, new))

@@ -65,6 +65,19 @@ async function confirmAndGoOn(seen) {
   await answer(seen, () => change("confirm", { place: place() }).then(() => step(1)));
 }
 
+// A re-run may change any unit. So the first press only shows what it would do, for as long as the raster stays.
+const rasterView = () => ({ segment: ui.span.segment, start_s: plots.raster.range.start, stop_s: plots.raster.range.end });
+const rerunKey = () => JSON.stringify([ui.state.revision, rasterView()]);
+const triedRerun = () => (ui.tried && ui.tried.key === rerunKey() ? ui.tried : null);
+
+async function rerun() {
+  if (triedRerun()) return change("make_rerun", { summary: ui.tried.summary });
+  say("Working…");
+  const key = rerunKey(), tried = await ask("try_rerun", { view: rasterView() });
+  ui.tried = tried.added.length + tried.removed.length ? { ...tried, key } : null;
+  say(ui.tried ? `Not made yet. ${tried.summary}. The raster marks them.` : "A re-run would change nothing there.");
+}
+
 // `lacks` tells what must be done first, if anything. `touches` gives the discharges that it would remove and add.
 // Only an action that `repeats` takes both clicks of a double click, and only one for the `dialog` has its key there.
 const ACTIONS = [
@@ -117,8 +130,7 @@ const ACTIONS = [
     act: (_, last = ui.state.history.at(-1)) => retrace("undo", ui.state.undoes, () => `Undone: ${last}.`) },
   { id: "redo", box: "steps", key: "Y", repeats: true, dialog: true, label: () => "Redo", lacks: () => !ui.state.undone && "There is nothing to redo.",
     act: () => retrace("redo", ui.state.redoes) },
-  { id: "rerun", box: "steps", label: () => "Re-run all in raster's view",
-    act: () => edit("rerun", { start_s: plots.raster.range.start, stop_s: plots.raster.range.end, segment: ui.span.segment }) },
+  { id: "rerun", box: "steps", label: () => (triedRerun() ? "Make this re-run" : "Try a re-run in raster's view"), act: rerun },
 ];
 
 function perform(action, seen = seenNow()) {

@@ -12,18 +12,20 @@ from emgsort.analysis.trains import check_range
 from emgsort.appraisal.stretch import span_of
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, MotorUnit, Span
-from emgsort.editing.alternatives import Alternative
+from emgsort.editing import picking
+from emgsort.editing.alternatives import Alternative, displaced
 from emgsort.editing.editor import Editor
-from emgsort.editing.effects import middle_of, taking, touched
+from emgsort.editing.effects import middle_of, taking, touched, without_scraps
 from emgsort.editing.place import WORTH, Place, question
+from emgsort.editing.rerun import rerun
 from emgsort.errors import InputError, unknown
 from emgsort.report import title
 from emgsort.review import evidence, views
 
-WRITING = ("choose", "confirm", "edit")
+WRITING = ("choose", "confirm", "edit", "make_rerun")
 REQUESTS = (
     *("state", "figures", "locate", "traces", "raster", "evidence", "muap", "sound", "next_place", "alternatives"),
-    *("revision", "displaced", "neighbour"),
+    *("revision", "displaced", "neighbour", "try_rerun"),
     *WRITING,
 )
 EDITS = (
@@ -42,6 +44,7 @@ class Desk:
         self.folder, self.editor = folder, Editor(folder, recording=recording)
         self._listed: tuple[Decomposition | None, list[Place]] = None, []
         self._offered: tuple[object, list[Alternative]] = None, []
+        self._tried: dict[str, Alternative] = {}
 
     @property
     def trains(self) -> Decomposition:
@@ -88,12 +91,13 @@ class Desk:
 
     def displaced(self, units: list[int], segment: int, time_s: float) -> dict[str, Any]:
         """Tell what re-solving with these units would replace."""
-        rows = self.editor._displaced([unit.id for unit in self._units(units)], segment, time_s)
+        rows = displaced(self.trains, self._units(units), segment, time_s)
         return {"removed": rows, "added": [], "words": taking(rows, units)}
 
     def neighbour(self, unit: int, segment: int, time_s: float, by: int) -> float | None:
         """Return the time of a unit's next discharge, or with a negative `by` of its last before a time."""
-        times_s = self.editor._unit(unit).times_s[self.editor._unit(unit).segments == segment]
+        whose = picking.unit(self.trains, unit)
+        times_s = whose.times_s[whose.segments == segment]
         beyond_s = times_s[by * (times_s - time_s) > 1e-6]
         return float(beyond_s[0 if by > 0 else -1]) if beyond_s.size else None
 
@@ -160,6 +164,22 @@ class Desk:
     def confirm(self, place: dict[str, Any], revision: str | None = None) -> None:
         with self._at(revision):
             self.editor.confirm(Place(**place))
+
+    def try_rerun(self, view: dict[str, Any]) -> dict[str, Any]:
+        """Tell what a re-run would change, so that it can be seen before it is made."""
+        result = self.trains
+        change = rerun(result, picking.between(result, **view), self.editor._state.held())
+        change = without_scraps(result, change)
+        self._tried = {
+            change.summary: Alternative(summary=change.summary, residual=np.nan, change=change, basis=result)
+        }
+        return {"summary": change.summary, "added": change.added, "removed": change.removed}
+
+    def make_rerun(self, summary: str, revision: str | None = None) -> None:
+        with self._at(revision):
+            if summary not in self._tried:
+                raise InputError("Another page has tried a re-run since. Try yours again.")
+            self.editor.choose(self._tried[summary])
 
     def edit(self, name: str, arguments: dict[str, Any], revision: str | None = None) -> int | None:
         if name not in EDITS:

@@ -10,9 +10,9 @@ const charts = { intervals: new Course("intervals_ms", 1, true), sizes: new Cour
 const speaker = new Speaker();
 const ui = { state: null, span: null, cursor: 0, selected: null, lassoed: [], chosen: [], seen: [], at: -1, alternatives: null,
   worthwhile: true, figures: null, evidence: null, muap: null, outdated: false, displaced: null, previewed: null, done: null,
-  catchUps: 0, drawn: { catchUps: 0 } };
+  tried: null, catchUps: 0, drawn: { catchUps: 0 } };
 const place = () => ui.seen[ui.at];
-const isWhole = () => ["pair", "mixed", "doubtful", "train", "link"].includes(place()?.kind);
+const isWhole = () => ["pair", "mixed", "doubtful", "train", "link", "silence", "traded"].includes(place()?.kind);
 const card = (id) => ui.state.units.find((unit) => unit.id === id);
 const picked = () => (ui.lassoed.length ? ui.lassoed : ui.selected ? [ui.selected] : []);
 
@@ -106,7 +106,7 @@ async function loadAlternatives() {
 
 // The raster always has a row for the units that an edit on offer would touch.
 function rasterUnits() {
-  const rows = [...(ui.alternatives ?? []), ui.displaced].flatMap((one) => (one ? [...one.removed, ...one.added] : []));
+  const rows = [...(ui.alternatives ?? []), ui.displaced, triedRerun()].flatMap((one) => (one ? [...one.removed, ...one.added] : []));
   return [...new Set([...ui.chosen, ...rows.map(([unit]) => unit)])];
 }
 
@@ -190,6 +190,7 @@ async function step(by) {
     ui.seen.push(next);
   }
   ui.at += by;
+  ui.tried = null;
   say(`Place ${ui.at + 1}. Press an alternative's number to make it, or Enter to change nothing. Each edit is saved at once.`);
   const { kind, unit, other, segment, time_s, start_s, stop_s } = place();
   enter(segment);
@@ -233,7 +234,7 @@ async function embed() {
     await chart.embed(items[name], (one) => run(() => tapped(name, one.time_s, one)), (some) => run(() => lassoed(some)));
   }
   const { signal, closeup, raster } = plots;
-  for (const plot of [signal, closeup]) plot.range.change.connect(() => ui.span && showActions());
+  for (const plot of [signal, closeup, raster]) plot.range.change.connect(() => ui.span && showActions());
   closeup.range.change.connect(() => signal.mark(closeup.range.start, closeup.range.end));
   signal.range.change.connect(() => {
     if (!raster.span) return;

@@ -15,6 +15,8 @@ function unchanged({ kind, unit, other }) {
     doubtful: `Leave unit ${unit} out`,
     train: "Keep the train",
     link: `Keep ${unit} as one unit`,
+    silence: "Leave the silence",
+    traded: "Keep both trains",
     discharge: "Keep the discharge",
     gap: "Leave the gap",
     short: "Keep both",
@@ -24,8 +26,8 @@ function unchanged({ kind, unit, other }) {
   }[kind];
 }
 
-// The raster marks what the button under the pointer or the focus would touch, and else the first alternative.
-const showPreview = () => ui.span && plots.raster.preview(ui.previewed?.() ?? ui.alternatives?.[0] ?? {});
+// The raster marks what the button under the pointer or the focus would touch, and else a re-run that was tried, or the first alternative.
+const showPreview = () => ui.span && plots.raster.preview(ui.previewed?.() ?? triedRerun() ?? ui.alternatives?.[0] ?? {});
 
 function previewing(touches) {
   const turn = (to) => () => {
@@ -43,6 +45,8 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
     doubtful: `Should unit ${unit} be accepted? It was left out: ${card(unit)?.reason}. Look for one shape, and a band of intervals.`,
     train: `Unit ${unit} probably has several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
     link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break.`,
+    silence: `Unit ${unit} is silent from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s. Does it go on there as unit ${other}, or as another? Compare their shapes and rates at the ends.`,
+    traded: `Units ${unit} and ${other} look alike. Do they hold each other's discharges? Look where their intervals or sizes jump.`,
     discharge: `Unit ${unit} at ${seconds(time_s)} is unsure.`,
     gap: `Unit ${unit} has a gap of ${length}. It was due near ${seconds(time_s)}.`,
     short: `Unit ${unit} fires twice within ${length}, from ${seconds(start_s)}.`,

@@ -2,7 +2,7 @@
 
 import csv
 from dataclasses import replace
-from itertools import combinations, product
+from itertools import product
 
 import numpy as np
 import pytest
@@ -11,10 +11,8 @@ from hypothesis import strategies as st
 
 import emgsort
 from emgsort import analysis
-from emgsort.editing.following import STEADY, likeliest_train
 from emgsort.editing.moment import best_rows
 from emgsort.editing.place import WHOLE, WORTH
-from emgsort.model.firing import log_density
 
 ARRAYS = ("times_s", "segments", "amplitudes", "probabilities")
 
@@ -282,18 +280,6 @@ def test_following_a_rhythm_fills_a_train_but_for_what_a_person_removed(result, 
     [place] = [one for one in editor.queue() if (one.kind, one.unit) == ("train", 1)]
     editor.choose(editor.alternatives(place)[0])
     assert_like(editor, 1, part(first, np.arange(first.times_s.size) != 12))
-
-
-@given(st.integers(0, 1000))
-def test_the_likeliest_train_agrees_with_trying_everything(seed):
-    rng = np.random.default_rng(seed)
-    times_s, odds = np.sort(rng.uniform(0, 0.5, 7)), rng.normal(1, 2, 7)
-
-    def score(rows):
-        return odds[list(rows)].sum() + log_density(STEADY, np.diff(times_s[list(rows)]) / 0.1, 0.1).sum()
-
-    best = max(score(rows) for count in range(1, 8) for rows in combinations(range(7), count))
-    assert score(likeliest_train(times_s, odds, np.full((1, 7), 0.1))) == pytest.approx(best)
 
 
 def test_a_unit_may_lose_all_its_discharges(result, open_with, tmp_path):

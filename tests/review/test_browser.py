@@ -180,8 +180,10 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     operator.press("s")
     operator.go_to(first.times_s[20])
     operator.press("u")
-    for button in ("reaverage", "rerun", "reject"):
+    for button in ("reaverage", "rerun"):
         operator.click(button)
+    assert operator.page.inner_text("#message") == "A re-run would change nothing there."
+    operator.click("reject")
     operator.choose(2)
     operator.click("cut")
     operator.choose(2, 6)
@@ -196,7 +198,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     operator.press("z")
 
     made = operator.history()
-    kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Re-average Re-run Reject Split Merge Split Reject"
+    kinds = "Add Confirm Remove Add Move Reassign Re-solve Make Re-average Reject Split Merge Split Reject"
     assert [line.split()[0] for line in made] == kinds.split()
     templates = operator.templates()
     process.kill()
@@ -209,11 +211,27 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     assert (operator.history(), operator.templates()) == (made, templates)
     with operator.page.expect_popup() as report:
         operator.page.click("text=Report")
-    assert "reviewed, with 15 edits" in report.value.inner_text("body")
+    assert "reviewed, with 14 edits" in report.value.inner_text("body")
     process.terminate()
     assert process.wait() == 0
     assert list(emgsort.load(folder).spike_times) == [1, 2, 3, 4]
     assert "rejected in review" in (folder / "units.csv").read_text()
+
+
+def test_a_rerun_is_shown_before_it_is_made(result, tmp_path, serve, operator):
+    first, *rest = result.units
+    names = ("times_s", "segments", "amplitudes", "probabilities")
+    holed = replace(first, **{name: np.delete(getattr(first, name), [12, 20]) for name in names})
+    operator.open(serve(replace(result, units=[holed, *rest]).save(tmp_path / "result"))[1])
+    summary = "Re-run the resolver: 2 added, 0 removed, in unit 1"
+    operator.page.dblclick("#rerun", delay=150)
+    operator.settled()
+    assert summary in operator.page.inner_text("#message")
+    assert operator.history() == []
+    marked_s = operator.page.evaluate("Array.from(plots.raster.part('touched').data.x)")
+    np.testing.assert_allclose(marked_s, first.times_s[[12, 20]], atol=1e-4)
+    operator.click("rerun")
+    assert operator.history() == [summary]
 
 
 def test_the_evidence_leads_to_discharges_and_the_figures_follow_its_edits(result, tmp_path, serve, operator):
