@@ -46,8 +46,13 @@ def of_script(name: str, arguments: Callable[[Path], Sequence[object]] = lambda 
 
 
 def review(run: Run) -> str:
-    accuracy.basic(run)  # The queue starts from these results.
-    return of_script("review", lambda keep: [data_folder("benchmark"), "--results", keep / "results"])(run)
+    """Follow the queue from the results of the hard and lab benchmarks, for the first range of seeds."""
+    seeds = run.seeds[0]
+    for table in accuracy.DRAWN:
+        accuracy.drawn(table)(run._replace(seeds=[seeds]))
+    folders = [run.keep / "records" / f"{name}-{seed}" for seed in seeds for name in ("hard", "lab")]
+    path = run.keep / "printed" / f"review-{seeds[0]}-{seeds[-1]}.json"
+    return remembered(path, printed, "review.py", *folders, "--results", run.keep / "results")
 
 
 def matching(run: Run) -> str:

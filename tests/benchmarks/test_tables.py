@@ -36,10 +36,23 @@ def test_a_second_run_prints_the_same_tables_from_what_was_kept(clear, tmp_path,
     assert "The code has changed" in capsys.readouterr().out
 
 
-def test_each_range_of_seeds_is_a_column(made_data, tmp_path, capsys, monkeypatch):
+@pytest.fixture
+def few_records(made_data, monkeypatch):
+    """Let a seed draw one record of each benchmark."""
     monkeypatch.setenv("EMGSORT_DATA", str(made_data))
-    monkeypatch.setitem(accuracy.DRAWN, "hard", {"short": "Short"})
-    monkeypatch.setitem(accuracy.FAMILIES, "short", replace(accuracy.FAMILIES["short"], count=1))
+    monkeypatch.setattr(accuracy, "DRAWN", {"hard": {"short": "Short"}, "lab": {"filtered": "Filtered"}})
+    for name in ("short", "filtered"):
+        monkeypatch.setitem(accuracy.FAMILIES, name, replace(accuracy.FAMILIES[name], count=1))
+
+
+def test_the_queue_is_followed_from_the_kept_results(few_records, tmp_path, capsys):
+    run(tmp_path, "review", "--seeds", "3")
+    printed = capsys.readouterr().out
+    assert "hard-3/short-1" in printed
+    assert "lab-3/filtered-1" in printed
+
+
+def test_each_range_of_seeds_is_a_column(few_records, tmp_path, capsys):
     run(tmp_path, "hard", "--seeds", "0", "1", "0-1")
     found = rows(capsys.readouterr().out)
     assert found["A %"] == ["Seed 0", "Seed 1", "Seeds 0 to 1"]
