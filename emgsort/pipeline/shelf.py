@@ -20,7 +20,7 @@ IN_MEMORY_VALUES = 100_000_000  # The pieces of more samples than this would tak
 # All that a piece is made of. Nothing else is loaded, so a file from elsewhere can run no code.
 _PARTS = {
     "emgsort.data.result": {"Waveform"},
-    "emgsort.data.unit": {"Unit"},
+    "emgsort.data.unit": {"Doubt", "Unit"},
     "emgsort.model.identity.shapes": {"Shape"},
     "emgsort.pipeline.contacts": {"Fault"},
     "emgsort.pipeline.findings": {"Observations"},

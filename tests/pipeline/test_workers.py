@@ -1,5 +1,6 @@
 """One recording on many workers, and after an interruption."""
 
+import io
 import os
 import pickle
 
@@ -8,6 +9,7 @@ import pytest
 
 import emgsort
 from emgsort.cli import main
+from emgsort.data.unit import Doubt
 from emgsort.pipeline import dispatch, shelf, timeline, workers
 from emgsort.simulate import Scenario, simulate
 
@@ -101,3 +103,8 @@ def test_a_piece_s_file_can_name_no_function(tmp_path):
     (tmp_path / "a").write_bytes(pickle.dumps(print))
     with (tmp_path / "a").open("rb") as file, pytest.raises(pickle.UnpicklingError, match="no part of a piece"):
         shelf._Loader(file).load()
+
+
+def test_a_unit_s_doubts_come_back_from_the_shelf():
+    doubt = Doubt._make([0.5] * len(Doubt._fields))
+    assert shelf._Loader(io.BytesIO(pickle.dumps(doubt))).load() == doubt
