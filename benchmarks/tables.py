@@ -1,6 +1,6 @@
 """Print the manual's tables.
 
-python benchmarks/tables.py KEEP [PART ...] [--seeds 0-2 100-102] [--jobs N]
+python benchmarks/tables.py KEEP [PART ...] [--seeds 0-2 50-52] [--jobs N]
 
 The folder KEEP takes the records, their results and what other scripts printed. Parts share them, and a run that was
 stopped goes on. Use a new folder after a change to the code.
@@ -23,7 +23,7 @@ from public import data_folder
 import emgsort
 import emgsort_plugins
 
-SEEDS = ["0-2", "100-102"]  # The first served in development, and the second did not.
+SEEDS = ["0-2", "50-52"]  # The first served in development, and the second did not.
 
 
 class Part(NamedTuple):
