@@ -1,6 +1,7 @@
 """What the units that one stage hands to the next must be like. Kernels check nothing, so it is checked here."""
 
 from dataclasses import replace
+from numbers import Real
 
 import numpy as np
 
@@ -22,6 +23,10 @@ def broken_rule(units: object, signal: Signal) -> str:
             return "a template needs every channel"
         if not all(np.isfinite(values).all() for values in (unit.template, unit.times_s, unit.amplitudes)):
             return "its templates, times and amplitudes must be finite"
+        if not all(
+            isinstance(name, str) and isinstance(value, Real | np.bool_) for name, value in unit.quality.items()
+        ):
+            return "a unit's quality must hold numbers by name"
     return ""
 
 

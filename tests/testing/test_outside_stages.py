@@ -130,6 +130,7 @@ def test_a_signal_that_is_made_anew_keeps_its_time_scale(record, monkeypatch):
         (None, "list of Unit"),
         ([Unit(template=np.ones((9, 1)), anchor=4, times_s=[1.0])], "every channel"),
         ([Unit(template=np.full((9, 2), np.nan), anchor=4, times_s=[1.0])], "finite"),
+        ([Unit(template=np.ones((9, 2)), anchor=4, times_s=[1.0], quality={"grade": "good"})], "numbers by name"),
     ],
 )
 def test_a_stage_that_breaks_the_contract_in_a_run_is_named(answer, rule, record, monkeypatch):
