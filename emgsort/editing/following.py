@@ -19,7 +19,7 @@ from emgsort.editing.effects import share_contacts, taking
 from emgsort.editing.moment import moments
 from emgsort.model.firing import Rhythm, recovered, rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S, IntervalDistribution
-from emgsort.model.firing.posterior import MOST_S, train_posterior
+from emgsort.model.firing.posterior import train_posterior
 from emgsort.model.fit import SAME_DISCHARGE_S, log_chance
 from emgsort.numerics.waveforms import align
 
@@ -30,6 +30,7 @@ LOOSEST_CV = 0.19  # A train that seems less regular is taken to owe that to its
 # Among many small units, chance shapes are commoner than in white noise, so the odds of shape count for this much.
 SHAPE_WEIGHT = 0.55
 RIVAL_DUE_WEIGHT = 0.3  # A rival's rhythm was fitted to the discharge in question, and has other candidates.
+CERTAIN_ODDS = 50.0  # No rhythm outweighs these.
 SURE = (0.7, 0.5)  # The chance that each change must have: for a sparing train, and for a bold one.
 
 
@@ -74,7 +75,7 @@ def followed(
 def _chances(times_s: np.ndarray, odds: np.ndarray, is_old: np.ndarray) -> np.ndarray:
     """Return the chance that each candidate is the unit's, given all the others."""
     rhythm = rhythm_of(times_s[is_old])
-    ratios_s = USUAL_INTERVAL_S * np.exp(np.minimum(odds, np.log(MOST_S / USUAL_INTERVAL_S)))
+    ratios_s = USUAL_INTERVAL_S * np.exp(np.minimum(odds, CERTAIN_ODDS))
     posterior = train_posterior(times_s, ratios_s, times_s[-1], steadied(rhythm), rhythm.usual_period_s)
     return 1 - 1 / (1 + ratios_s * posterior.cavities_hz)
 

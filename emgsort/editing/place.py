@@ -8,7 +8,7 @@ LOCAL = ("discharge", "gap", "short", "unassigned", *ENDS)
 MIN_DOUBT = 0.05  # What is less likely is not asked.
 # A place that is expected to mend fewer errors is not worth a person's time. The gains count only units that
 # a benchmark scores, so they are on the low side.
-WORTH = 0.125
+WORTH = 1 / 6
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,7 @@ from emgsort.editing.silences import heirs
 from emgsort.editing.state import State
 from emgsort.editing.trading import traded
 from emgsort.errors import InputError
-from emgsort.model.firing import MIN_DISCHARGES, Rhythm, rhythm_of
+from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.model.firing.intervals import USUAL_INTERVAL_S
 from emgsort.model.fit import TEMPLATE_COST, log_chance
 
@@ -107,9 +107,10 @@ def _rated(state: State, place: Place, span: Span, change: Change) -> Alternativ
     rhythm = sum(one.train_odds for one in new_rhythms) - sum(one.train_odds for one in old_rhythms)
     found = sum(one.times_s.size for one in after.units) - sum(one.times_s.size for one in before.units)
     chance = found * float(log_chance(USUAL_INTERVAL_S, state.appraiser.stretch(span).signal.rate_hz))
-    words = f"{_out_of_rhythm(new_rhythms)} intervals are out of rhythm"
-    if _out_of_rhythm(new_rhythms) != _out_of_rhythm(old_rhythms):
-        words += f", instead of {_out_of_rhythm(old_rhythms)}"
+    # The words leave out the units that only lose a few discharges.
+    named = numbers if place.other else {place.unit, *(entry["id"] for entry in change.units)}
+    faults, new_faults = (_out_of_rhythm(result, named, span) for result in (before, after))
+    words = f"{new_faults} intervals are out of rhythm" + f", instead of {faults}" * (faults != new_faults)
     return Alternative(
         summary=change.summary,
         residual=left.energy / was.energy,
@@ -126,6 +127,7 @@ def _trains(result: Decomposition, numbers: set[int | None], span: Span) -> list
     return [unit.times_s[rows_between(unit, span.segment, span.start_s, span.stop_s)] for unit in units]
 
 
-def _out_of_rhythm(rhythms: list[Rhythm]) -> str:
-    masks = [one.out_of_rhythm() for one in rhythms if one.times_s.size >= MIN_DISCHARGES]
+def _out_of_rhythm(result: Decomposition, numbers: set[int | None], span: Span) -> str:
+    trains_s = (train_s / whole.time_scale(result) for train_s in _trains(result, numbers, span))
+    masks = [rhythm_of(train_s).out_of_rhythm() for train_s in trains_s if train_s.size >= MIN_DISCHARGES]
     return f"{sum(int(mask.sum()) for mask in masks)} of {sum(mask.size for mask in masks)}"

@@ -130,7 +130,7 @@ const ACTIONS = [
     act: (_, last = ui.state.history.at(-1)) => retrace("undo", ui.state.undoes, () => `Undone: ${last}.`) },
   { id: "redo", box: "steps", key: "Y", repeats: true, dialog: true, label: () => "Redo", lacks: () => !ui.state.undone && "There is nothing to redo.",
     act: () => retrace("redo", ui.state.redoes) },
-  { id: "rerun", box: "steps", label: () => (triedRerun() ? "Make this re-run" : "Try a re-run in raster's view"), act: rerun },
+  { id: "rerun", box: "steps", label: () => (triedRerun() ? "Make this re-run" : "Try a re-run of the raster"), act: rerun },
 ];
 
 function perform(action, seen = seenNow()) {

@@ -43,7 +43,7 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
     pair: `Are units ${unit} and ${other} one? Look for like shapes, and a hole in the middle of the correlogram.`,
     mixed: `Is unit ${unit} two units? Look for two shapes or sizes, and for short intervals.`,
     doubtful: `Should unit ${unit} be accepted? It was left out: ${card(unit)?.reason}. Look for one shape, and a band of intervals.`,
-    train: `Unit ${unit} probably has several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
+    train: `Unit ${unit} may have several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
     link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break.`,
     silence: `Unit ${unit} is silent from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s. Does it go on there as unit ${other}, or as another? Compare their shapes and rates at the ends.`,
     traded: `Units ${unit} and ${other} look alike. Do they hold each other's discharges? Look where their intervals or sizes jump.`,
@@ -82,7 +82,7 @@ function templateButton({ id, colour, count, size, contact, verdict, reason, car
   const accuracy = ui.figures?.quality[id]?.estimated_accuracy;
   const estimate = element("i", { className: accuracy < GOOD ? "low" : "" }, accuracy === undefined ? "" : percent(accuracy));
   const title = `${counted(count, "discharge")}, ${size}; ${verdict}: ${reason}`;
-  const lines = [element("em", {}, verdict === "accepted" ? "" : verdict), `×${count}`, element("span", {}, size), element("span", {}, contact)];
+  const lines = [element("em", {}, verdict === "accepted" ? "" : verdict), `×${count}`, element("span", {}, size), element("span", {}, contact && `on ${contact}`)];
   return element("button", { id: `unit-${id}`, className: verdict, title, onclick, ariaPressed: ui.chosen.includes(id) }, estimate, name, svg, ...lines);
 }
 

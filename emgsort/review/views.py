@@ -8,6 +8,7 @@ import numpy as np
 from scipy.signal import butter, filtfilt
 
 from emgsort.analysis.discharges import (
+    FEW_CHANNELS,
     example_rows,
     is_seen,
     main_channel,
@@ -59,11 +60,11 @@ def curve(x: np.ndarray, y: np.ndarray) -> dict[str, list[Any]]:
 
 
 def cards(result: Decomposition, channel: int, cutoff_hz: float) -> list[dict[str, Any]]:
-    """Describe each unit, with its template scaled to its own size. A far unit's card shows its own contact."""
+    """Describe each unit, with its template scaled to its own size. On an array, a card shows its own contact."""
     described = []
     for unit in result.units:
         times_s, wave = _muap(unit, channel, cutoff_hz)
-        shown = channel if is_seen(unit.muap, channel) else main_channel(unit.muap)
+        shown = channel if len(result.channel_names) <= FEW_CHANNELS else main_channel(unit.muap)
         own_s, own = _muap(unit, shown, cutoff_hz)
         described.append(
             {
@@ -76,7 +77,7 @@ def cards(result: Decomposition, channel: int, cutoff_hz: float) -> list[dict[st
                 "channel": main_channel(unit.muap),
                 "size": f"{readable(np.ptp(own))} {result.channel_units[shown]}",
                 "contact": result.channel_names[shown] if len(result.channel_names) > 1 else "",
-                "seen": shown == channel,
+                "seen": is_seen(unit.muap, channel),
                 "card": curve(own_s, own / (np.abs(own).max() or 1)),
                 "peak": float(np.abs(wave).max()),
                 **curve(times_s, wave / (np.abs(wave).max() or 1)),

@@ -97,6 +97,13 @@ def test_following_a_rhythm_takes_back_what_an_accepted_look_alike_holds(twins, 
     assert emgsort.compare(editor.result.spike_times, twins.spike_times).accuracy == 1
 
 
+def test_following_a_rhythm_keeps_a_clear_potential_that_is_out_of_it(twins, open_with):
+    first_s, second_s = twins.spike_times.values()
+    editor = open_with(np.append(np.delete(first_s, [10, 25]), second_s[40]))
+    place = next(one for one in editor.queue() if one.kind == "train")
+    assert [one.change.removed for one in editor.alternatives(place)] in ([[]], [[], []])
+
+
 def test_a_train_of_doublets_is_asked_about_as_two_units(twins, open_with):
     first_s = twins.spike_times[1]
     assert open_with(np.append(first_s, first_s + 0.01)).queue()[0].kind == "mixed"

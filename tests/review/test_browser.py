@@ -419,6 +419,8 @@ def test_on_an_array_a_unit_shows_on_its_contact_and_re_solving_spares_distant_o
         contact = np.ptp(unit.muap.values, axis=0).argmax()
         assert int(page.input_value("#channel")) == contact
         assert page.inner_text(f"#unit-{unit.id}").endswith(film.result.channel_names[contact])
+    cards = page.locator("#units button").all_inner_texts()
+    assert operator.templates() == cards  # They keep to their own contacts, whichever is shown.
     operator.go_to(film.time_s)
     operator.press("s")
     assert operator.history()[0].startswith("Re-solve")
