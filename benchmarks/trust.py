@@ -2,7 +2,7 @@
 
 python benchmarks/trust.py RECORDS RESULTS
 
-It takes each accepted unit whose closest true unit is scored, or that is close to none.
+It takes each accepted unit whose closest true unit is scored, or that is close to none in a complete reference.
 """
 
 import argparse
@@ -43,14 +43,14 @@ class Trust(NamedTuple):
 
 
 def claim_of(unit: MotorUnit, reference: Reference) -> Claim | None:
-    """Return None for the train of a true unit that is not scored, since its truth is itself unsure."""
+    """Return None where the truth is unsure: for a unit that is not scored, or that a partial reference lacks."""
     times_s = unit.times_s
     common, name = max((common_discharges(true_s, times_s), name) for name, true_s in reference.every.items())
     true_s = reference.every[name]
     estimate = float(np.nan_to_num(unit.quality.get(ACCURACY, 0)))
     accuracy = max(2 * common - times_s.size, 0) / true_s.size
     if common < ITS_UNIT * times_s.size:
-        return Claim(estimate, accuracy, np.empty(0), np.empty(0, bool))
+        return Claim(estimate, accuracy, np.empty(0), np.empty(0, bool)) if reference.is_complete else None
     if name not in reference.scored:
         return None
     lags_s = times_s - true_s[np.abs(times_s[:, None] - true_s).argmin(axis=1)]

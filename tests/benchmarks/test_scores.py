@@ -47,6 +47,7 @@ def test_trust_holds_estimates_and_probabilities_against_the_truth():
     units = [unit(LARGE, 0.96), unit(shifted, 0.98), unit(SMALL, 0.99), unit(STRANGER, 0.68)]
     found = trust.trust(trust.claims_of(units, REFERENCE))
     assert found == pytest.approx((2, 0.5, (0.04 + 0.18 + 0.68) / 3, 0.15))
+    assert len(trust.claims_of(units, score.Reference(REFERENCE.scored, REFERENCE.scored))) == 2
 
 
 @pytest.mark.parametrize(
