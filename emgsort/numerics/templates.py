@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import gaussian_filter1d
 
 from emgsort.data.unit import Unit, with_discharges_of
 from emgsort.numerics.averaging import average
@@ -130,8 +130,9 @@ def _averaged(unit: Unit, residual: np.ndarray, rate_hz: float, subtracted: bool
     ratio = (float(np.vdot(some, some)) / some.size / (float(np.vdot(unit.template, unit.template)) + 1e-300)) ** 0.5
     spacing = int(min(max(KNOT_SD * ratio, KNOT_SPACING[0]), KNOT_SPACING[1])) if nimble else KNOT_SPACING[1]
     # A lasting change of size belongs in the template's history, not in the amplitudes.
+    # A moving average would turn some fast changes over, and those would grow with each refit.
     drifts = unit.times_s.size >= 2 * spacing
-    usual = uniform_filter1d(unit.amplitudes.astype(float), spacing) if drifts else median(unit.amplitudes)
+    usual = gaussian_filter1d(unit.amplitudes.astype(float), spacing / 12**0.5) if drifts else median(unit.amplitudes)
     scales = for_kernels(usual / unit.amplitudes, float)
     least = 1e-12 * float(np.abs(unit.template).max()) ** 2
     rows, knots_s, level = average(

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from emgsort.numerics import medians, noise
 from emgsort.numerics.modes import principal_components
-from emgsort.numerics.templates import averaged, variability
+from emgsort.numerics.templates import averaged, refit, variability
 from emgsort.numerics.waveforms import paste, take_out
 from emgsort.stages import Unit
 
@@ -107,3 +107,16 @@ def test_principal_components_match_the_svd(seed, exponent):
     directions, places = principal_components(waves, 2)
     np.testing.assert_allclose(np.abs(directions @ np.linalg.svd(waves)[2][:2].T), np.eye(2), atol=0.03)
     np.testing.assert_allclose(np.abs(places) / 10.0**exponent, np.abs(signs.T), atol=0.7)
+
+
+@pytest.mark.parametrize("count", [30, 90, 200])
+def test_amplitudes_do_not_grow_however_often_a_unit_is_refitted(count):
+    rng = np.random.default_rng(count)
+    sizes = rng.normal(1, 0.1, count)
+    unit, residual = planted(20 * wave(0.7, 1) * sizes[:, None, None].astype(np.float32), rng)
+    take_out(residual, unit, RATE_HZ, sign=-1)
+    unit = unit.with_discharges(unit.times_s, sizes)
+    take_out(residual, unit, RATE_HZ)
+    for _ in range(60):
+        unit = refit(unit, residual, RATE_HZ)
+    assert unit.amplitudes.std() < 1.1 * sizes.std()

@@ -157,3 +157,15 @@ def test_a_unit_of_bare_times_is_judged_and_keeps_another_stage_s_column():
     [judged] = refine(Judge(), [bare], [bare])
     assert (judged.accepted, judged.quality["mine"]) == (True, 1.0)
     np.testing.assert_array_equal(judged.times_s, train(0))
+
+
+@pytest.mark.parametrize("period_s", [1 / 50, 1 / 60, 1 / 100])
+def test_a_train_in_step_with_a_clock_is_not_taken_apart_as_its_own_echo(period_s):
+    ticks = unit(np.delete(np.arange(1, 300), [50, 120]) * period_s)
+    assert sizes(refine(Regroup(), [ticks], [ticks])) == [297]
+
+
+def test_a_look_alike_at_a_fixed_lag_becomes_a_train_of_its_own():
+    times_s = train(0)
+    both = unit(np.append(times_s, times_s[::2] + 0.012))
+    assert sizes(refine(Regroup(), [both], [both])) == [times_s[::2].size, times_s.size]

@@ -196,6 +196,9 @@ def _echoes(times_s: np.ndarray) -> np.ndarray:
     intervals_s = np.diff(times_s)
     short_s = np.sort(intervals_s[intervals_s < SATELLITE_S / 2])
     counts = np.searchsorted(short_s, short_s + LOCKED_WITHIN_S) - np.arange(short_s.size)
-    if counts.max(initial=0) < max(MIN_ECHOES, ECHO_SHARE * times_s.size):
+    if not counts.size:
         return np.zeros(times_s.size, bool)
-    return at_lag(times_s, times_s, short_s[np.argmax(counts) + counts.max() // 2])
+    lag_s = short_s[np.argmax(counts) + counts.max() // 2]
+    # In a train that keeps step with a clock, each discharge both follows and leads.
+    echoes = at_lag(times_s, times_s, lag_s) & ~at_lag(times_s, times_s, -lag_s)
+    return echoes & (min(counts.max(), echoes.sum()) >= max(MIN_ECHOES, ECHO_SHARE * times_s.size))
