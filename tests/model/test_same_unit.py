@@ -76,3 +76,14 @@ def test_a_doubtful_link_puts_the_shorter_side_at_stake():
     times_s = np.arange(100.0)
     assert trains.kept_share(times_s, [Doubt(19.5, 0.4)]) == pytest.approx(0.9)
     assert trains.kept_share(times_s, [Doubt(49.5, 0.4), Doubt(200.0, 0.9)]) == pytest.approx(0.6)
+
+
+@pytest.mark.parametrize("turn", [-0.6, 0.3, 0.5])
+def test_across_a_jerk_a_turned_shape_is_likelier_than_a_look_alike(turn):
+    x = np.arange(-30, 31)[:, None]
+    before, after = (shapes.Shape(np.exp(-((x / 4) ** 2)) * np.cos(0.4 * x + phase)) for phase in (0, turn))
+    delayed = shapes.Shape(np.pad(after.values, ((3, 0), (0, 0))))
+    stranger = shapes.Shape(before.values + 0.25 * np.exp(-(((x - 12) / 4) ** 2)))
+    found = shapes.likeness_across_jerk(before, delayed)
+    assert found.odds > shapes.likeness_across_jerk(before, stranger).odds
+    assert found.delay == pytest.approx(-3, abs=0.7)

@@ -9,7 +9,7 @@ import pytest
 import spikeinterface.core as si
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.signal import resample_poly
+from scipy.signal import hilbert, resample_poly
 from spikeinterface.sorters import run_sorter
 
 import emgsort
@@ -145,6 +145,17 @@ def test_units_are_reunited_at_any_gain_and_in_any_order(seed, gain, order):
     found = reunion([*map(Shape, waves)], [*map(Shape, later)], [True] * 6, [True] * 5)
     assert sorted((link.after, link.before) for link in found.links) == list(enumerate(order[:5]))
     assert found.gain == pytest.approx(gain, rel=0.02)
+
+
+@pytest.mark.parametrize("turn", [-0.7, 0.45])
+def test_look_alikes_are_reunited_after_a_common_turn_of_phase(turn):
+    waves = shapes(0, 1) + 0.6 * shapes(1, 12)
+    later = (hilbert(waves, axis=1) * np.exp(1j * turn)).real
+    found = reunion([*map(Shape, waves)], [*map(Shape, later)], [True] * 12, [True] * 12)
+    assert sorted((link.before, link.after, link.doubt < 0.05) for link in found.links) == [
+        (k, k, True) for k in range(12)
+    ]
+    assert found.has_changed
 
 
 def test_one_look_alike_among_strangers_is_not_linked():

@@ -21,6 +21,10 @@ SHARPNESS = 3.0
 ALIKE = 0.1  # The tolerance: at this mismatch, two templates are as likely one unit's as not.
 STRANGER = 0.3  # Unrelated units often come this close. It is also the tolerance across a move of the electrode...
 GAIN_SD = 0.45  # ...which changes the log of a MUAP's size by about this much.
+TURNS = (0.0, -0.3, 0.3, -0.6, 0.6)  # Radians. A move also turns a MUAP's phase: one lobe grows as the next shrinks.
+TURN_SCALE = 0.4  # For one unit, so much of that costs 1 in odds...
+ANY_TURN = 0.5  # ...and the choice among the turns costs this.
+TURN_REACH = 8  # Samples by which a turned template is longer at each end.
 LEAST_MISMATCH = 1e-6
 
 # Unfiltered MUAPs are compared in this band. The slow parts are alike in all units, and hold most noise.
@@ -89,6 +93,22 @@ def likeness_across_move(first: Shape, second: Shape) -> Likeness:
     """Compare two waveforms between which the electrode moved."""
     differs = difference(first, second)
     return Likeness(float(odds_across_move(differs.mismatch, differs.log_gain)), differs.delay)
+
+
+def likeness_across_jerk(first: Shape, second: Shape) -> Likeness:
+    """Like `likeness_across_move`, at the turn of phase that suits the two best."""
+    padded = first._replace(values=np.pad(first.values, ((TURN_REACH, TURN_REACH), (0, 0))))
+    choices = []
+    for turn in TURNS:
+        odds, delay = likeness_across_move(turned(padded, turn), second)
+        choices.append(Likeness(odds - abs(turn) / TURN_SCALE - ANY_TURN, delay - TURN_REACH))
+    return max(choices)
+
+
+def turned(shape: Shape, radians: float) -> Shape:
+    """Return a shape with the phase of all its frequencies advanced alike, which leaves its envelope as it is."""
+    spectrum = np.fft.rfft(shape.values, axis=0) * np.exp(1j * radians)
+    return shape._replace(values=np.fft.irfft(spectrum, len(shape.values), axis=0))
 
 
 def _mismatch(first: Shape, second: Shape) -> tuple[float, float]:

@@ -1,8 +1,8 @@
 """What the MUAPs before and after a break tell, all together, of whether the electrode stayed.
 
-    odds of staying = sum over units of log(1 - p + p exp(odds of its partner) / candidates) - cost of gain and width
+    odds of staying = sum over units of log(1 - p + p exp(odds of its partner) / candidates) - cost of the common change
 
-A unit returns with the chance p, as any one of the candidates. All units share one change of gain and of width.
+A unit returns with the chance p, as any one of the candidates. All units share one change of gain, width and phase.
 If the electrode stayed, how closely most units return tells how close any pair must be.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import expit
 
 from emgsort.model.identity import assign, margins
-from emgsort.model.identity.shapes import ALIKE, SHARPNESS, STRANGER, Shape, difference, odds_across_move
+from emgsort.model.identity.shapes import ALIKE, SHARPNESS, STRANGER, Shape, difference, odds_across_move, turned
 from emgsort.numerics.waveforms import cut
 
 STAYED = 3.0  # Strangers seldom reach these odds, and three or four units that return give over ten.
@@ -30,6 +30,8 @@ NEW_GAIN = 0.03  # ...which is this much less likely to give any one value.
 SAME_GAIN = 0.1  # Discharges vary as much in size.
 WIDTH_STEP = 0.05  # Of the log of the width, which grows in all MUAPs as a muscle tires.
 WIDTH_SCALE = 0.04  # So much of it costs 1 in odds.
+TURN_STEP = 0.15  # Radians of the phase, which turns in all MUAPs as the electrode settles or a filter is changed.
+COMMON_TURN_SCALE = 0.12  # So much of it costs 1 in odds.
 OWN_MOVE = -1.5  # The odds that one MUAP changes as across a move, when the others do not.
 CLOSE = ALIKE**2  # The mismatch with which a unit returns, unless the others tell otherwise.
 SPREAD = 8.0  # The tolerance for a pair, over the mismatch with which most return.
@@ -52,10 +54,26 @@ class Reunion(NamedTuple):
     has_changed: bool = False  # Whether it stayed, but gain or shapes are clearly not the same.
 
 
+class _Change(NamedTuple):
+    """How the form of all MUAPs differs after a break."""
+
+    log_width: float = 0.0
+    turn: float = 0.0
+
+    @property
+    def cost(self) -> float:
+        return abs(self.log_width) / WIDTH_SCALE + abs(self.turn) / COMMON_TURN_SCALE
+
+    def of(self, shape: Shape) -> Shape:
+        count = len(shape.values)
+        places = (np.arange(count) - count // 2) / np.exp(self.log_width) + count // 2
+        return turned(shape._replace(values=cut(shape.values, places, 1)[:, 0]), self.turn)
+
+
 class _Fit(NamedTuple):
     odds: float
     log_gain: float
-    log_width: float
+    change: _Change
     pairs: list[tuple[int, int]]  # That speak for it.
     witnesses: int  # The units that the other side should have shown.
 
@@ -70,7 +88,7 @@ def reunion(
     fit = _best_fit([before[i] for i in rows.tolist()], [after[j] for j in columns.tolist()])
     if fit.odds < STAYED:
         return Reunion(fit.odds, 1.0, [], has_moved=fit.odds < MOVED + PER_WITNESS * fit.witnesses)
-    mismatches, log_gains, delays, noises = _differences(before, after, fit.log_width)
+    mismatches, log_gains, delays, noises = _differences(before, after, fit.change)
     log_gains = log_gains - fit.log_gain
     whole = mismatches + np.square(log_gains) / 2 + CLOSE / 10
     usual = float(np.median([CLOSE, CLOSE, *(whole[rows[i], columns[j]] for i, j in fit.pairs)]))
@@ -81,29 +99,27 @@ def reunion(
         for (i, j), margin in _margins(odds, np.outer(real_before, real_after)).items()
     ]
     noise = float(np.median([0, *(noises[rows[i], columns[j]] for i, j in fit.pairs)]))
-    has_changed = abs(fit.log_gain) > SAME_GAIN or fit.log_width != 0 or usual > 2 * (CLOSE + noise)
+    has_changed = abs(fit.log_gain) > SAME_GAIN or fit.change.cost > 0 or usual > 2 * (CLOSE + noise)
     return Reunion(fit.odds, float(np.exp(fit.log_gain)), links, has_changed=has_changed)
 
 
-def _differences(before: Sequence[Shape], after: Sequence[Shape], log_width: float) -> np.ndarray:
-    """Return each field of `Difference` as a matrix, once the earlier shapes are widened."""
-    places = np.arange(len(before[0].values)) - len(before[0].values) // 2
-    places = places / np.exp(log_width) - places[0]
-    widened = [shape._replace(values=cut(shape.values, places, 1)[:, 0]) for shape in before]
-    return np.array([[difference(first, second) for second in after] for first in widened]).transpose(2, 0, 1)
+def _differences(before: Sequence[Shape], after: Sequence[Shape], change: _Change) -> np.ndarray:
+    """Return each field of `Difference` as a matrix, once the earlier shapes are changed."""
+    rows = [[difference(first, second) for second in after] for first in map(change.of, before)]
+    return np.array(rows).transpose(2, 0, 1)
 
 
 def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
-    """Widen or narrow all the earlier shapes, for as long as that helps."""
+    """Turn, and then widen or narrow, all the earlier shapes for as long as that helps."""
 
-    def at(log_width: float) -> _Fit:
-        mismatches, log_gains, _, _ = _differences(before, after, log_width)
+    def at(change: _Change) -> _Fit:
+        mismatches, log_gains, _, _ = _differences(before, after, change)
         fit = max(_staying(mismatches, log_gains, *way) for way in WAYS)
-        return fit._replace(odds=fit.odds - abs(log_width) / WIDTH_SCALE, log_width=log_width)
+        return fit._replace(odds=fit.odds - change.cost, change=change)
 
-    best = at(0.0)
-    for step in (WIDTH_STEP, -WIDTH_STEP):
-        while best.log_width * step >= 0 and (further := at(best.log_width + step)).odds > best.odds:
+    best = at(_Change())
+    for step in ((0, TURN_STEP), (0, -TURN_STEP), (WIDTH_STEP, 0), (-WIDTH_STEP, 0)):
+        while np.dot(best.change, step) >= 0 and (further := at(_Change(*np.add(best.change, step)))).odds > best.odds:
             best = further
     return best
 
@@ -129,7 +145,7 @@ def _staying(mismatches: np.ndarray, log_gains: np.ndarray, closer: float, prior
         ratios[pair] = np.exp(odds[pair])
     # Either side may hold only some of the other's units, as a weaker contraction does.
     returning, witnesses = max(_returning(ratios, log_gains - log_gain), _returning(ratios.T, log_gain - log_gains.T))
-    return _Fit(float(returning + _gain_odds(log_gain) + prior), log_gain, 0.0, pairs, witnesses)
+    return _Fit(float(returning + _gain_odds(log_gain) + prior), log_gain, _Change(), pairs, witnesses)
 
 
 def _returning(ratios: np.ndarray, log_gains: np.ndarray) -> tuple[float, int]:

@@ -12,7 +12,7 @@ from emgsort.data.unit import Doubt
 from emgsort.model.firing import rhythm_of
 from emgsort.model.firing.intervals import REFRACTORY_S
 from emgsort.model.identity import margins
-from emgsort.model.identity.shapes import Shape, likeness, likeness_across_move, template_shape
+from emgsort.model.identity.shapes import Shape, likeness, likeness_across_jerk, template_shape
 from emgsort.model.identity.trains import succession_odds
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import peaks_of, samples
@@ -138,7 +138,7 @@ def _link(first: Unit, second: Unit, jerks_s: np.ndarray, noise: float) -> _Link
         return _Link(-np.inf, end_s, 0.0)
     [before] = first.templates_at(np.array([end_s]))
     [after] = second.templates_at(np.array([start_s]))
-    odds, delay = likeness_across_move(
+    odds, delay = likeness_across_jerk(
         template_shape(before, noise, first.times_s.size), template_shape(after, noise, second.times_s.size)
     )
     odds += (0 if between_s.size == 1 else LONE_JUMP) - strays
