@@ -62,3 +62,9 @@ class Activity:
 def runs(mask: np.ndarray) -> np.ndarray:
     """Return the start and stop of each run of True in a mask, shaped (n_runs, 2)."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def joined_runs(stretches: np.ndarray, gap: float) -> np.ndarray:
+    """Join the runs that lie less than a gap apart."""
+    seams = np.flatnonzero(stretches[1:, 0] - stretches[:-1, 1] < gap)
+    return np.column_stack([np.delete(stretches[:, 0], seams + 1), np.delete(stretches[:, 1], seams)])

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.data.signal import Signal, runs
+from emgsort.data.signal import Signal, joined_runs, runs
 from emgsort.model import validity
 from emgsort.numerics.noise import samples
 from emgsort.pipeline.timeline import to_signal
@@ -88,7 +88,7 @@ def with_faults(traces: np.ndarray, rate_hz: float) -> tuple[Signal, list[Fault]
     faults = []
     for channel, own in enumerate(failing & ~is_common):
         # A common fault may set in a moment sooner on one contact.
-        for first, stop in _joined(runs(own), samples(BETWEEN_MS, rate_hz)):
+        for first, stop in joined_runs(runs(own), samples(BETWEEN_MS, rate_hz)).tolist():
             if not (stop - first < samples(FLAT_MS, rate_hz) and is_common[max(first - 1, 0) : stop + 1].any()):
                 kind = max(kinds[channel], key=lambda name: kinds[channel][name][first:stop].sum())
                 faults.append(Fault(channel, first / rate_hz, stop / rate_hz, kind))
@@ -103,7 +103,7 @@ def _failures(contact: Signal) -> dict[str, np.ndarray]:
     clipped = validity.lasting(validity.at_the_rail(trace) & contact.valid, validity.CLIPPED_MS, rate_hz)
     crackling = np.zeros(trace.size, bool)
     leaps = validity.crackles(trace, rate_hz)
-    for first, stop in _joined(runs(leaps), samples(BETWEEN_MS, rate_hz)):
+    for first, stop in joined_runs(runs(leaps), samples(BETWEEN_MS, rate_hz)):
         crackling[first - 1 : stop + 1] = leaps[first:stop].sum() >= MIN_CRACKLES
     return {
         "missing": ~contact.valid,
@@ -112,11 +112,6 @@ def _failures(contact: Signal) -> dict[str, np.ndarray]:
         "drowned in noise or hum": validity.drowned(trace, contact.valid & ~flat & ~clipped, rate_hz),
         "crackling": crackling,
     }
-
-
-def _joined(stretches: np.ndarray, gap: int) -> list[list[int]]:
-    seams = np.flatnonzero(stretches[1:, 0] - stretches[:-1, 1] < gap)
-    return np.column_stack([np.delete(stretches[:, 0], seams + 1), np.delete(stretches[:, 1], seams)]).tolist()
 
 
 def working(faults: Sequence[Fault], channels: Sequence[int] | np.ndarray, signal: Signal) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Where to cut a recording, so that what lies between two cuts comes from one place of the electrode.
 
 It may have moved wherever the signal breaks off: between segments, and at a rest. It may also move with no such sign,
-which shows only once there are trains: those before are not those after.
+which shows only once there are trains: those before are not those after. And a site that is far louder than its
+neighbours passes for noise among them.
 """
 
 import math
@@ -10,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emgsort.data.signal import runs
+from emgsort.data.signal import joined_runs, runs
 from emgsort.numerics.noise import MAD_TO_SD, peaks_of
 from emgsort.pipeline.timeline import MIN_DURATION_S, PIECE_VALUES, SAMPLE_ROWS, Timeline
 
@@ -112,6 +113,15 @@ def _around(start_s: float, stop_s: float, pad_s: float) -> list[float]:
     if stop_s - start_s < 2 * pad_s + MIN_DURATION_S:
         return [(start_s + stop_s) / 2]
     return [start_s + pad_s, stop_s - pad_s]
+
+
+def long_left_out(left_out_s: np.ndarray, start_s: float, stop_s: float) -> list[tuple[float, float]]:
+    """Return the stretches of a bout that were left out, and are long enough to be bouts themselves."""
+    stretches_s = joined_runs(left_out_s, 2 * MOVE_PAD_S).clip(start_s, stop_s)
+    stretches_s = stretches_s[np.diff(stretches_s)[:, 0] >= MIN_BOUT_S]
+    stretches_s[stretches_s < start_s + MIN_DURATION_S] = start_s
+    stretches_s[stretches_s > stop_s - MIN_DURATION_S] = stop_s
+    return [(first_s, last_s) for first_s, last_s in stretches_s.tolist() if last_s - first_s < stop_s - start_s]
 
 
 def cuts_at_turnovers(trains_s: Sequence[np.ndarray], start_s: float, stop_s: float) -> list[float]:

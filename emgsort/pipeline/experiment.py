@@ -2,7 +2,7 @@
 
 1. Each bout's middle piece is decomposed afresh, and teaches its units to others, which teach theirs in turn.
 2. Brief bouts between which nothing changed are decomposed again as one. Where the trains show that the electrode
-   left, a bout is cut, and the pieces there are decomposed again.
+   left, a bout is cut, and the pieces there are decomposed again. So it is where what passed for noise has units.
 3. A piece that lacks units which other bouts have at its site is decomposed again, with those.
 
 What a piece starts from never depends on the workers, and so neither does the result.
@@ -16,7 +16,7 @@ import numpy as np
 
 from emgsort.data.quality import SIZE_SD
 from emgsort.data.result import MotorUnit
-from emgsort.pipeline.cuts import cuts_at_turnovers
+from emgsort.pipeline.cuts import cuts_at_turnovers, long_left_out
 from emgsort.pipeline.dispatch import Dispatcher, Task
 from emgsort.pipeline.findings import Findings
 from emgsort.pipeline.linking import Linker, Site
@@ -25,7 +25,7 @@ from emgsort.pipeline.rounds import Lesson
 from emgsort.pipeline.timeline import Piece
 from emgsort.pipeline.tracks import SMALL_SD, Track
 
-CUTTINGS = 3  # A site may show only once its louder neighbours are cut off.
+CUTTINGS = 4  # A site may show only once its louder neighbours are cut off.
 MOST_LACKING = 20  # Units that a piece is given beside its own, or else as many as those.
 SAME_S = 0.001  # A piece begins at the sample nearest to its cut.
 BRIEF_REST_S = 3.0
@@ -42,6 +42,7 @@ class Experiment:
         self._timeline = dispatcher.timeline
         self._cuts_s = cuts_s
         self._turnovers_s: list[float] = []
+        self._later_cuts_s: list[float] = []  # The turnovers, and the ends of loud sites.
         self._known = known
         self._bouts = self._timeline.bouts(cuts_s)
         self._begin_linking()
@@ -55,9 +56,11 @@ class Experiment:
         if needless_s := self._needless_cuts():
             self._try_without(needless_s)
         for _ in range(CUTTINGS):
-            if not (cuts_s := [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]):
+            turnovers_s = [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]
+            if not (cuts_s := turnovers_s or self._ends_of_loud_sites()):
                 break
-            self._turnovers_s += cuts_s
+            self._turnovers_s += turnovers_s
+            self._later_cuts_s += cuts_s
             self._recut(self._cuts_s)
         if tasks := {piece: task for site in self.linker.sites for piece, task in self._second_looks(site)}:
             self._dispatcher.run(tasks)
@@ -127,7 +130,7 @@ class Experiment:
 
     def _recut(self, cuts_s: Sequence[float]) -> None:
         self._cuts_s = cuts_s
-        self._bouts = self._timeline.bouts(cuts_s, self._turnovers_s)
+        self._bouts = self._timeline.bouts(cuts_s, self._later_cuts_s)
         self._apart()
 
     def _accepted_discharges(self) -> int:
@@ -162,6 +165,26 @@ class Experiment:
                 times_s = np.concatenate(clear_s)
                 trains_s += np.split(times_s, times_s.searchsorted(sorted(track.leaps_s)))
         return cuts_at_turnovers(trains_s, bout[0].from_s, bout[-1].to_s)
+
+    def _ends_of_loud_sites(self) -> list[float]:
+        """Decompose each long stretch that was left out by itself, and return the ends of those that have units."""
+        left_out_s = self.findings.left_out_s()
+        stretches_s = [one for bout in self._bouts for one in long_left_out(left_out_s, bout[0].from_s, bout[-1].to_s)]
+        bouts = self._timeline.bouts(self._cuts_s, [*self._later_cuts_s, *np.ravel(stretches_s)])
+        middles = {
+            stretch_s: bout[len(bout) // 2]
+            for stretch_s in stretches_s
+            for bout in bouts
+            if abs(bout[0].from_s - stretch_s[0]) < SAME_S
+        }
+        afresh = Task(partial(self._taught_by, None))
+        self._dispatcher.run({piece: afresh for piece in middles.values() if piece not in self._shelf})
+        return [
+            cut_s
+            for stretch_s, piece in middles.items()
+            if any(sighting.unit.accepted for sighting in self._shelf[piece].sightings)
+            for cut_s in stretch_s
+        ]
 
     def _second_looks(self, site: Site) -> Iterator[tuple[Piece, Task]]:
         """Yield the pieces that lack, or doubt, a unit which other bouts have at their site."""

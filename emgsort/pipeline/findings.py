@@ -8,7 +8,7 @@ import numpy as np
 
 from emgsort.data.quality import SIZE_SD
 from emgsort.data.result import Span
-from emgsort.data.signal import Signal, runs
+from emgsort.data.signal import Signal, joined_runs, runs
 from emgsort.data.unit import Unit
 from emgsort.numerics.noise import envelope, noise_variance, peaks_of, samples
 from emgsort.numerics.waveforms import subtract
@@ -128,8 +128,12 @@ class Findings:
         times_s = np.concatenate([*(seen.unassigned_s for seen in self._pieces), *self._taken_back_s])
         return self._on_clock(np.sort(times_s))
 
+    def left_out_s(self) -> np.ndarray:
+        """Return the stretches that were not decomposed, in the joined signal."""
+        return np.concatenate([seen.left_out_s for seen in self._pieces])
+
     def left_out(self) -> list[Span]:
-        return self._spans(np.concatenate([seen.left_out_s for seen in self._pieces]))
+        return self._spans(self.left_out_s())
 
     def faults(self) -> dict[tuple[int, str], list[Span]]:
         """Return when each contact was out of use, by its index and the kind of fault."""
@@ -140,9 +144,7 @@ class Findings:
 
     def _spans(self, stretches_s: np.ndarray) -> list[Span]:
         rate_hz = min(seen.rate_hz for seen in self._pieces)
-        seams = np.flatnonzero(stretches_s[1:, 0] - stretches_s[:-1, 1] < 2 / rate_hz)
-        joined_s = np.column_stack([np.delete(stretches_s[:, 0], seams + 1), np.delete(stretches_s[:, 1], seams)])
-        return self._timeline.within(joined_s, rate_hz)
+        return self._timeline.within(joined_runs(stretches_s, 2 / rate_hz), rate_hz)
 
     def views(self) -> dict[str, np.ndarray]:
         """Return the strongest channel's range over the whole signal, and its busiest moment, and changes of shape.

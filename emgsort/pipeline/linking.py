@@ -132,8 +132,9 @@ class Linker:
                 site, best, links = max(compared, key=lambda one: one[1].odds)
                 has_moved = best.has_moved or (is_turnover and not links)
                 if not (has_moved and _may_differ(site, sightings)):
-                    site.gain *= best.gain
-                    if not (best.has_changed or has_moved):
+                    if best.has_changed:  # Otherwise the gain is mere scatter, and would pass for a change later.
+                        site.gain *= best.gain
+                    elif not has_moved:
                         self.unchanged.add(piece)
                     if site in self._unseen:
                         self._unseen.remove(site)

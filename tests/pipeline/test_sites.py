@@ -68,6 +68,33 @@ def test_no_id_crosses_a_move_of_the_electrode(places, sign):
     assert 3.9 < first.stop_s <= second.start_s < recording.channels[0].duration_s - 3.8
 
 
+def loud(traces, noise):
+    """Twenty times as large, and too noisy for the slopes of most moments to show a potential."""
+    return 20 * (traces + np.random.default_rng(1).normal(0, noise * traces.std(), traces.shape))
+
+
+@pytest.mark.parametrize("place", ["last", "first"])
+def test_a_far_louder_site_is_not_left_out_as_noise(place):
+    quiet, other = muscle(3, 8), muscle(4, 3)
+    parts = [(quiet.traces, quiet.trains), (loud(other.traces, 0.7), {-unit: t for unit, t in other.trains.items()})]
+    (first, early), (second, late) = parts if place == "last" else parts[::-1]
+    result = emgsort.decompose(np.concatenate([first, second]), sampling_rate=RATE_HZ)
+    reference = early | {unit: train_s + len(first) / RATE_HZ for unit, train_s in late.items()}
+    assert_same_units(result.spike_times, reference, least=0.9)
+
+
+@pytest.mark.parametrize(("share", "least"), [(1, 0.95), (0, 0.7)], ids=["the same units", "only noise"])
+def test_ids_go_on_through_a_long_loud_stretch(share, least):
+    simulation = muscle(3, 11)
+    traces = simulation.traces.copy()
+    middle = traces[4 * RATE_HZ : 7 * RATE_HZ]
+    middle[:] = loud(middle, 0.7) - 20 * (1 - share) * middle
+    result = emgsort.decompose(traces, sampling_rate=RATE_HZ)
+    assert_same_units(result.spike_times, simulation.trains, least)
+    assert len(result.sites) == 1
+    assert sum(span.stop_s - span.start_s for span in result.left_out) == pytest.approx(3 * (1 - share), abs=0.2)
+
+
 def test_sites_are_stored_shown_summed_up_apart_and_known_again(places, tmp_path):
     result = emgsort.decompose(examination(places, rest(2, places[0].traces))[0])
     stored = emgsort.load(result.save(tmp_path / "exam"))
