@@ -36,7 +36,7 @@ OWN_MOVE = -1.5  # The odds that one MUAP changes as across a move, when the oth
 CLOSE = ALIKE**2  # The mismatch with which a unit returns, unless the others tell otherwise.
 SPREAD = 8.0  # The tolerance for a pair, over the mismatch with which most return.
 AS_LIKELY = 0.6  # At this share of the strangers' usual mismatch, a stranger and a unit that returns are as common.
-FEW_PAIRS = 9
+PRIOR_PAIRS = 5  # A few pairs tell little of that, so so many usual strangers are counted with them.
 
 
 class Link(NamedTuple):
@@ -126,7 +126,7 @@ def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
 
 def _staying(mismatches: np.ndarray, log_gains: np.ndarray, closer: float, prior: float) -> _Fit:
     # Most pairs are of two units, and show how alike strangers are in this kind of signal.
-    stranger = min(float(np.median(mismatches)), STRANGER) if mismatches.size >= FEW_PAIRS else STRANGER
+    stranger = min(float(np.median(np.append(mismatches, [STRANGER] * PRIOR_PAIRS))), STRANGER)
 
     def at(log_gain: float) -> np.ndarray:
         return odds_across_move(closer * mismatches, closer * (log_gains - log_gain), closer * AS_LIKELY * stranger)

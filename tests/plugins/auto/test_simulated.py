@@ -54,6 +54,7 @@ NOT_EMG = {
     "white noise": NOISE,
     "brown noise": np.cumsum(NOISE),
     "impulsive noise": np.random.default_rng(1).standard_t(3, 60_000),
+    "more impulsive noise": np.random.default_rng(2).standard_t(2, 60_000),
     "pure hum": hum(50, 1),
     "hum with harmonics": hum(60, 30) + 0.01 * NOISE,
     "square hum": np.sign(hum(50.03, 1)) + 0.02 * NOISE,

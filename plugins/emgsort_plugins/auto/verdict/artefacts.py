@@ -3,6 +3,7 @@
 import numpy as np
 
 from emgsort.model.firing import rhythm_of
+from emgsort.model.validity import crackles
 from emgsort.numerics.noise import samples
 from emgsort.stages import Signal, Unit
 from emgsort_plugins.auto.conditioning.mains import MAINS_HZ
@@ -39,7 +40,12 @@ def artefact(unit: Unit, time_scale: float, unfiltered: Signal | None) -> str:
             return f"in step with the {mains_hz:g} Hz mains"
     if _keeps_step(intervals_s[intervals_s < 0.5][:100], *CLOCKS_HZ):
         return f"as regular as a clock: {STIMULUS}"
-    rise, approach = (np.nan, np.nan) if unfiltered is None else _edge(times_s, unfiltered)
+    rise = approach = np.nan
+    if unfiltered is not None:
+        wave = _mean_wave(times_s, unfiltered)
+        if crackles(wave, unfiltered.rate_hz).any():
+            return f"too brief for a MUAP: {STIMULUS}"
+        rise, approach = _edge(wave, samples(STEP_MS, unfiltered.rate_hz))
     if times_s.size >= MIN_PACED and irregularity(times_s) < PACEMAKER:
         source = "a heartbeat" if rise < BLUNT else "a single fibre, as in fibrillation"
         return f"too regular for a neuron: it looks like {source}"
@@ -48,16 +54,19 @@ def artefact(unit: Unit, time_scale: float, unfiltered: Signal | None) -> str:
     return f"too abrupt for a MUAP: {STIMULUS}" if rise > ABRUPT and approach < APPROACH and not is_tonic else ""
 
 
-def _edge(times_s: np.ndarray, raw: Signal) -> tuple[float, float]:
-    """Return a potential's steepest rise as a share of its size, and the steps just before its onset as one of that.
+def _mean_wave(times_s: np.ndarray, raw: Signal) -> np.ndarray:
+    """Return the average potential on the channel where it is steepest.
 
     Discharges are aligned by whole samples, since interpolation would ring ahead of a sudden edge.
     """
-    step = samples(STEP_MS, raw.rate_hz)
     offsets = np.arange(-samples(REACH_MS, raw.rate_hz), samples(REACH_MS, raw.rate_hz))
     middles = np.round(times_s[:: times_s.size // MOST_AVERAGED + 1] * raw.rate_hz).astype(int)
     waves = raw.traces.take(middles[:, None] + offsets, axis=0, mode="clip").mean(axis=0)
-    wave = waves[:, np.abs(np.diff(waves, axis=0)).max(axis=0).argmax()]
+    return np.asarray(waves[:, np.abs(np.diff(waves, axis=0)).max(axis=0).argmax()])
+
+
+def _edge(wave: np.ndarray, step: int) -> tuple[float, float]:
+    """Return a potential's steepest rise as a share of its size, and the steps just before its onset as one of that."""
     steps = np.abs(wave[step:] - wave[:-step])
     onset = int(np.argmax(steps > steps.max() / 4))
     if onset < 5 * step:
