@@ -18,10 +18,11 @@ from drawing import LEAST_SCORED, Train, reference_of, write_reference
 from joblib import Parallel, delayed
 from kept import decomposed
 from public import data_folder
-from score import GENUINE, read_reference
+from score import read_reference
 
 import emgsort
 from emgsort.numerics.firing import typical_intervals
+from emgsort.study.benchmark import GENUINE
 
 LEAST_DISCHARGES = 45
 # A false discharge leaves an interval under half the typical one, and a missed one leaves one of about twice that.

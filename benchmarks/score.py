@@ -19,12 +19,11 @@ from emgsort.analysis.comparison import paired
 from emgsort.cli.console import print_table
 from emgsort.data.annotations import read_trains
 from emgsort.numerics.firing import commonest_lag
-from emgsort.study.benchmark import GOOD
+from emgsort.study.benchmark import GOOD, count_spurious
 
 # These two are what `emgsort.compare` takes by default.
 TOLERANCE_S = 0.0005
 MAX_LAG_S = 0.01
-GENUINE = 0.5  # An accepted unit is spurious unless it agrees this well with a true unit of its own.
 
 Trains = Mapping[Any, np.ndarray]
 
@@ -72,10 +71,9 @@ def common_discharges(first_s: np.ndarray, second_s: np.ndarray) -> int:
 
 def score(found: Trains, reference: Reference) -> Score:
     """Pair the found trains with all true ones, so that a small unit's train cannot stand for a scored one."""
-    matches = emgsort.compare(found, reference.every).matches
-    accuracies = [match.accuracy for match in matches if match.reference in reference.scored]
-    genuine = sum(match.agreement >= GENUINE for match in matches)
-    return Score(accuracies, len(found), len(found) - genuine if reference.is_complete else None)
+    comparison = emgsort.compare(found, reference.every)
+    accuracies = [match.accuracy for match in comparison.matches if match.reference in reference.scored]
+    return Score(accuracies, len(found), count_spurious(comparison, len(found)) if reference.is_complete else None)
 
 
 def mean_accuracy(scores: Sequence[Score]) -> float:

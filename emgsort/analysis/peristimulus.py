@@ -16,6 +16,7 @@ from emgsort.data.events import Event, named
 from emgsort.data.quality import ACCURACY
 from emgsort.data.result import Decomposition
 from emgsort.errors import InputError
+from emgsort.numerics.firing import rows_of_ranges
 
 Events = Sequence[float] | Sequence[Event] | np.ndarray | Mapping[int, Any] | str | PathLike[str]
 
@@ -157,9 +158,8 @@ def _around(train: Train, events_s: np.ndarray, before_s: float, after_s: float)
     first, stop = np.searchsorted(train.times_s, [events_s - before_s - 1e-9, events_s + after_s - 1e-9])
     if np.sum(stop - first) > MAX_ROWS:
         raise InputError(f"Over {MAX_ROWS:,} discharges lie around the events. Lower before_s and after_s.")
-    counts = stop - first
-    rows = np.arange(counts.sum()) + np.repeat(stop - np.cumsum(counts), counts)
-    times_s = np.repeat(events_s, counts)
+    rows = rows_of_ranges(first, stop)
+    times_s = np.repeat(events_s, stop - first)
     return rows, times_s, train.times_s[rows] - times_s
 
 

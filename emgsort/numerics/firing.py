@@ -13,12 +13,16 @@ CHANCE_SHARE = 0.25
 DOUBLET_S = 0.015  # A motor unit may fire twice within this, and then rests as usual.
 
 
+def rows_of_ranges(starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Return the rows from each start up to its stop, one range after another."""
+    counts = stops - starts
+    return np.asarray(np.arange(counts.sum()) + np.repeat(stops - np.cumsum(counts), counts))
+
+
 def lags(first_s: np.ndarray, second_s: np.ndarray, reach_s: float) -> np.ndarray:
     """Return every `second - first` within `reach_s`, for two sorted trains."""
     start, stop = np.searchsorted(second_s, [first_s - reach_s, first_s + reach_s])
-    counts = stop - start
-    partners = np.arange(counts.sum()) + np.repeat(start - np.cumsum(counts) + counts, counts)
-    return second_s[partners] - np.repeat(first_s, counts)
+    return second_s[rows_of_ranges(start, stop)] - np.repeat(first_s, stop - start)
 
 
 def commonest_lag(first_s: np.ndarray, second_s: np.ndarray, reach_s: float, width_s: float) -> tuple[float, int]:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from emgsort.analysis.comparison import compare
+from emgsort.analysis.comparison import Comparison, compare
 from emgsort.data.annotations import read_trains
 from emgsort.data.recording import Recording
 from emgsort.data.result import Decomposition
@@ -23,6 +23,7 @@ from emgsort.study.given import Truth, run_given, true_units, whole_signal
 
 REFERENCE_SUFFIXES = (".truth.csv", ".eaf", ".ann")
 GOOD = 0.9
+GENUINE = 0.5  # An accepted unit is spurious unless it agrees this well with a true unit of its own.
 SCENARIOS: dict[str, dict[str, Any]] = {
     "steady": {},
     "dense": {"units": 12, "snr_db": 20},
@@ -143,23 +144,21 @@ def run_given_case(
 
 def _score(case: Case, found: Mapping[int, np.ndarray], time_s: float, duration_s: float) -> Score:
     comparison = compare(found, case.scored)
-    spurious = None
-    if case.every is not None:
-        spurious = len(found) - sum(
-            2 * (match.n_reference - match.false_negatives) >= match.n_reference + match.false_positives
-            for match in compare(found, case.every).matches
-            if match.found is not None
-        )
     return Score(
         record=case.name,
         accuracy=comparison.accuracy,
         good_units=sum(match.accuracy >= GOOD for match in comparison.matches),
         units=len(comparison.matches),
-        spurious=spurious,
+        spurious=None if case.every is None else count_spurious(compare(found, case.every), len(found)),
         accepted=len(found),
         time_s=time_s,
         duration_s=duration_s,
     )
+
+
+def count_spurious(with_every: Comparison, accepted: int) -> int:
+    """Count the accepted units that have no true unit of their own, given their comparison with all true ones."""
+    return accepted - sum(match.agreement >= GENUINE for match in with_every.matches)
 
 
 def total(scores: list[Score], name: str = "all") -> Score:

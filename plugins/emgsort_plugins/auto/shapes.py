@@ -58,7 +58,9 @@ def core_energies(unit: Unit, signal: Signal, residual: np.ndarray) -> Energies:
     core = np.outer(rows[first:stop], columns).ravel().astype(np.float32)
 
     def under(traces: np.ndarray) -> np.ndarray:
-        return (np.square(cut_rows(traces, starts, stop - first)[:, : core.size]) @ core).astype(float) + 1e-30
+        powers = np.square(cut_rows(traces, starts, stop - first)[:, : core.size])
+        # A matrix product of this shape now and then warns of invalid values that are not there.
+        return np.asarray(np.einsum("ij,j->i", powers, core), float) + 1e-30
 
     return Energies(
         _template_energies(unit) * unit.amplitudes**2 + 1e-30, under(residual), under(signal.traces), int(core.sum())
