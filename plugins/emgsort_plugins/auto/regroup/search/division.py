@@ -2,16 +2,18 @@
 
 import numpy as np
 
+from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.model.firing.intervals import interval_table
 from emgsort.model.firing.periods import period_workspace
 from emgsort.numerics.compiled import kernel, whole
 from emgsort.numerics.references import by_reference
 from emgsort_plugins.auto.regroup.search.assignment import find_steps, new_assignment, score_assignments, trace_back
-from emgsort_plugins.auto.regroup.search.drift import Shapes
+from emgsort_plugins.auto.regroup.search.drift import DIMENSIONS, Shapes
 from emgsort_plugins.auto.regroup.search.score import Division, score_division, score_train
 from emgsort_plugins.auto.regroup.search.starts import (
     GIVEN,
     TRIAL,
+    UNCROSSED,
     Starts,
     cross_at_pauses,
     cut_by_shape,
@@ -19,6 +21,7 @@ from emgsort_plugins.auto.regroup.search.starts import (
     is_new,
     keep_trial,
     new_starts,
+    reversed_run,
 )
 
 ITERATIONS = 5
@@ -30,7 +33,7 @@ def best_division(
 ) -> np.ndarray:
     """Mark the second train of the best division; nothing if one train is best.
 
-    The search starts from the `present` division. `cross` also tries to exchange the trains' later parts, and
+    The search starts from the `present` division. `cross` also tries to exchange parts of the trains, and
     `afresh` tries divisions that owe nothing to the present one. If the pool `is_driven`, shapes alone decide.
     """
     count = present.size
@@ -38,6 +41,11 @@ def best_division(
     if present.any():
         starts.divisions[GIVEN] = present
         starts.merits[GIVEN] = 0
+    if cross:
+        uncrossed = present ^ reversed_run(shapes.points[:, :DIMENSIONS], present)
+        if MIN_DISCHARGES <= uncrossed.sum() <= count - MIN_DISCHARGES and np.any(uncrossed != present):
+            starts.divisions[UNCROSSED] = uncrossed
+            starts.merits[UNCROSSED] = 0
     work = Division(
         shapes=shapes,
         rhythm=period_workspace(count),

@@ -13,7 +13,7 @@ from emgsort_plugins.auto.regroup.search.score import Division, score_division
 
 # The rows of `Starts`: first the trains that were drawn by rhythm, and then these.
 DRAWN = 4
-CUT, CROSSED, GIVEN, TRIAL = range(DRAWN, DRAWN + 4)
+CUT, CROSSED, UNCROSSED, GIVEN, TRIAL = range(DRAWN, DRAWN + 5)
 
 AXES = 4  # The main ones of the shapes. Both ends of each have a lane.
 DRAWN_PERIODS_S = (0.065, 0.08, 0.1, 0.125, 0.16)
@@ -39,6 +39,26 @@ class Starts(NamedTuple):
 
 def new_starts(count: int) -> Starts:
     return Starts(np.zeros((TRIAL + 1, count), bool), np.full(TRIAL + 1, -np.inf), np.zeros(BINS), np.zeros(BINS))
+
+
+def reversed_run(points: np.ndarray, division: np.ndarray) -> np.ndarray:
+    """Mark the run of discharges in which two trains differ in the opposite way, if that is long enough to be two.
+
+    Look-alikes may change places where they fire together. Each template then drifts into the other's, and no
+    discharge gains by going back alone.
+    """
+    differences = (division - division.mean())[:, None] * points
+    before = np.cumsum(differences, axis=0)
+    after = before[-1] - before
+    # If they change places once, the differences before and after that cancel in the sum.
+    products = np.sum(before * after, axis=1)
+    seam = products.argmin()
+    heights = np.append(0, before @ (before[seam] - after[seam] if products[seam] < 0 else before[-1]))
+    stop = np.argmax(np.maximum.accumulate(heights) - heights)
+    first = heights[: stop + 1].argmax()
+    run = np.zeros(division.size, bool)
+    run[first:stop] = stop - first >= 2 * MIN_DISCHARGES
+    return run
 
 
 @inner
