@@ -16,7 +16,8 @@ SMALL_SD = 30.0  # Larger units are told apart by their shapes alone.
 ROUNDS = range(2, 8)  # Before these, the templates are too rough. More gain nothing.
 TROUBLE_HZ = 18.0  # The rate of doubtful discharges and of intervals out of rhythm from which it is worth the time.
 HIDDEN = 2  # Each train may hide so many more, since its rhythm is fitted to it.
-EPOCHS = 2  # Of births.
+EPOCHS = 2, 5  # The fewest and the most epochs of births. A brief stretch gets more, as they cost little there...
+EPOCHS_S = 10.0  # ...so that together they go over this much signal.
 SWEEPS = 10  # Over all classes, in each epoch...
 LEARN_EVERY = 2  # ...and the templates are renewed after each so many.
 BIRTH_HZ = 8.0  # One class is seeded for each such rate of events that no regular class has.
@@ -24,7 +25,7 @@ MOST_BIRTHS = 12
 NEIGHBOURS = 16  # A newborn's template is the mean of so many events.
 BONUS = 2.0  # For each of a newborn's events, in log likelihood...
 BONUS_SWEEPS = 8  # ...fading over so many sweeps.
-BIRTH_ODDS = 3.6  # The evidence that a newborn needs, over the root of the duration in seconds.
+BIRTH_ODDS = 2.8  # The evidence that a newborn needs, over the root of the duration in seconds.
 ASSIGNED = 0.4  # In the end, an event goes to the class that has this chance.
 
 
@@ -44,7 +45,7 @@ def reassigned(events: Events, units: Sequence[Unit], rng: np.random.Generator) 
     ]
     mixture = Mixture(events, classes, np.array(templates))
     mixture.sweep()
-    for _ in range(EPOCHS):
+    for _ in range(int(np.clip(np.ceil(EPOCHS_S / events.duration_s), *EPOCHS))):
         _seed(mixture, rng)
         for sweep in range(SWEEPS):
             mixture.sweep(BONUS * max(1 - sweep / BONUS_SWEEPS, 0))
