@@ -90,3 +90,15 @@ def test_two_rhythms_of_one_shape_are_told_apart_through_a_pause_beyond_the_memo
     second = division.best_division(shapes, np.zeros(200, bool), cross=False, afresh=True)
     agreement = np.mean(second == np.isin(times_s, paused_s))
     assert max(agreement, 1 - agreement) > 0.96
+
+
+@pytest.mark.parametrize(("from_s", "to_s"), [(5, 99), (0, 3), (4, 7)], ids=["to the end", "at first", "for a while"])
+def test_two_look_alikes_that_changed_places_are_put_back(from_s, to_s):
+    other_s = train(0.08, count=110, seed=1)
+    times_s = np.sort([*train(0.08, count=110), *other_s])
+    is_other = np.isin(times_s, other_s)
+    shapes = shapes_of(times_s, np.random.default_rng(0).normal(size=(5, 220)), 5)
+    shapes.points[:, 0] += 4 * (is_other - 0.5)
+    exchanged = is_other ^ ((times_s > from_s) & (times_s < to_s))
+    agreement = np.mean(division.best_division(shapes, exchanged, cross=True, afresh=False) == is_other)
+    assert max(agreement, 1 - agreement) > 0.97
