@@ -41,7 +41,9 @@ LATER_S = 0.031
 # And a second run of a record repeats a wrong link, which then passes for right.
 LEAST_WEIGHTS = {"missed": 0.3, "link": 1.0}
 # The records hold few strangers' potentials in a sure train, so it would think too little of those too.
-MOST_WEIGHTS = {"unusual_misfit": -0.15}
+MOST_DISCHARGE_WEIGHTS = {"unusual_misfit": -0.15}
+# And they hold few MUAPs that jitter and block, as patients' do. Those trains are right in spite of their misfit.
+MOST_WEIGHTS = {"misfit": 0.7}
 SCENARIOS = [
     {"interval_cv": 0.6},
     {"interval_cv": 0.4, "units": 10},
@@ -200,12 +202,12 @@ def fit(rows, link, bounds):
 
 
 def fit_discharges(rows):
-    bounds = [(None, MOST_WEIGHTS.get(name)) for name in rows.columns]
+    bounds = [(None, MOST_DISCHARGE_WEIGHTS.get(name)) for name in rows.columns]
     return fit(rows, lambda x: (expit(x), expit(x) * expit(-x)), bounds)
 
 
 def fit_units(rows):
-    bounds = [(LEAST_WEIGHTS.get(name, 0), None) for name in rows.columns]
+    bounds = [(LEAST_WEIGHTS.get(name, 0), MOST_WEIGHTS.get(name)) for name in rows.columns]
     return fit(rows, lambda x: (np.exp(-x - 1e-3), -np.exp(-x - 1e-3)), bounds)
 
 
