@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_normal
 
 from emgsort.model.firing import intervals
-from emgsort_plugins.auto.regroup.search import assignment, axes, division, drift
+from emgsort_plugins.auto.regroup.search import assignment, axes, division, drift, starts
 
 seeds = st.integers(0, 999)
 
@@ -102,3 +102,13 @@ def test_two_look_alikes_that_changed_places_are_put_back(from_s, to_s):
     exchanged = is_other ^ ((times_s > from_s) & (times_s < to_s))
     agreement = np.mean(division.best_division(shapes, exchanged, cross=True, afresh=False) == is_other)
     assert max(agreement, 1 - agreement) > 0.97
+
+
+def test_a_run_in_which_only_one_train_fires_is_not_exchanged():
+    """It would hand a part of a good train to a few strays."""
+    is_stray = np.arange(70) % 10 == 0
+    is_stray[20:50] = False
+    points = np.random.default_rng(0).normal(size=(70, 5))
+    points[is_stray, 0] += 8
+    points[25:45, 0] += 3
+    assert not starts.reversed_run(points, is_stray).any()

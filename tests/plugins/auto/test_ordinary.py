@@ -8,6 +8,8 @@ from scipy import signal
 
 import emgsort
 from emgsort.simulate import Scenario, simulate
+from emgsort.stages import Signal, Unit
+from emgsort_plugins.auto.verdict.artefacts import artefact
 
 RATE_HZ = 10_000
 TIMES_S = np.arange(6 * RATE_HZ) / RATE_HZ
@@ -160,3 +162,13 @@ def test_many_contacts_on_which_no_potential_is_sharp_get_the_warning_of_surface
     blunt = signal.sosfiltfilt(signal.butter(2, 400, fs=RATE_HZ, output="sos"), grid.traces, axis=0)
     assert any("surface EMG" in warning for warning in decomposed(blunt).warnings)
     assert not any("surface EMG" in warning for warning in decomposed(grid.traces).warnings)
+
+
+def test_a_spike_beside_a_unit_s_potential_does_not_make_that_an_artefact():
+    times_s = 0.1 + np.cumsum(np.random.default_rng(0).gamma(50, 0.002, 30))
+    trace = placed(times_s, lambda ms: ms * np.exp(-(ms**2) / 2)) + np.random.default_rng(1).normal(
+        0, 0.01, TIMES_S.size
+    )
+    unit = Unit(template=np.ones((3, 1)), anchor=1, times_s=times_s)
+    trace[round(times_s[3] * RATE_HZ) + 40] += 9
+    assert artefact(unit, 1.0, Signal(traces=trace[:, None], rate_hz=RATE_HZ, valid=np.ones(trace.size, bool))) == ""

@@ -43,7 +43,8 @@ def artefact(unit: Unit, time_scale: float, unfiltered: Signal | None) -> str:
     rise = approach = np.nan
     if unfiltered is not None:
         wave = _mean_wave(times_s, unfiltered)
-        if crackles(wave, unfiltered.rate_hz).any():
+        # Only its peak counts: the edges of stimuli nearby leave spikes in the average too.
+        if crackles(wave, unfiltered.rate_hz)[np.abs(wave - np.median(wave)).argmax()]:
             return f"too brief for a MUAP: {STIMULUS}"
         rise, approach = _edge(wave, samples(STEP_MS, unfiltered.rate_hz))
     if times_s.size >= MIN_PACED and irregularity(times_s) < PACEMAKER:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from emgsort.model.firing import MIN_DISCHARGES
 from emgsort.model.firing.intervals import interval_table
 from emgsort.model.firing.periods import period_workspace
 from emgsort.numerics.compiled import kernel, whole
@@ -41,11 +40,9 @@ def best_division(
     if present.any():
         starts.divisions[GIVEN] = present
         starts.merits[GIVEN] = 0
-    if cross:
-        uncrossed = present ^ reversed_run(shapes.points[:, :DIMENSIONS], present)
-        if MIN_DISCHARGES <= uncrossed.sum() <= count - MIN_DISCHARGES and np.any(uncrossed != present):
-            starts.divisions[UNCROSSED] = uncrossed
-            starts.merits[UNCROSSED] = 0
+    if cross and (run := reversed_run(shapes.points[:, :DIMENSIONS], present)).any():
+        starts.divisions[UNCROSSED] = present ^ run
+        starts.merits[UNCROSSED] = 0
     work = Division(
         shapes=shapes,
         rhythm=period_workspace(count),

@@ -42,7 +42,7 @@ def new_starts(count: int) -> Starts:
 
 
 def reversed_run(points: np.ndarray, division: np.ndarray) -> np.ndarray:
-    """Mark the run of discharges in which two trains differ in the opposite way, if that is long enough to be two.
+    """Mark the run of discharges in which two trains differ in the opposite way. Both must fire in it, and outside it.
 
     Look-alikes may change places where they fire together. Each template then drifts into the other's, and no
     discharge gains by going back alone.
@@ -57,8 +57,9 @@ def reversed_run(points: np.ndarray, division: np.ndarray) -> np.ndarray:
     stop = np.argmax(np.maximum.accumulate(heights) - heights)
     first = heights[: stop + 1].argmax()
     run = np.zeros(division.size, bool)
-    run[first:stop] = stop - first >= 2 * MIN_DISCHARGES
-    return run
+    run[first:stop] = True
+    counts = np.bincount(2 * run + division, minlength=4)
+    return run & (counts.min() >= MIN_DISCHARGES)
 
 
 @inner
