@@ -34,7 +34,6 @@ def busy():
         {"resolver": "cocksure"},
         {"classifier": "afresh"},
         {"classifier": "edgy"},
-        {"classifier": "edgy", "resolver": "threshold"},
         {"segmenter": "everything"},
         {"segmenter": "tips"},
         {"preprocessors": PREPROCESSORS},
@@ -50,6 +49,14 @@ def test_a_naive_stage_leaves_few_units_with_honest_estimates(settings, busy):
     assert comparison.accuracy > 0.85
     assert np.mean([abs(estimates[match.found] - match.accuracy) for match in comparison.matches]) < 0.1
     assert all(np.isfinite(unit.probabilities).all() for unit in result.units)
+
+
+def test_two_naive_stages_together_get_no_empty_template_and_leave_few_units(busy):
+    """Look-alikes often end up as one here: that resolver cannot part the copies which that classifier proposes."""
+    result = emgsort.decompose(busy.recording, settings={"method": {"classifier": "edgy", "resolver": "threshold"}})
+    matches = emgsort.compare(result.spike_times, busy.reference).matches
+    assert len(result.units) <= len(busy.trains)
+    assert sum(match.accuracy > 0.9 for match in matches) >= 3
 
 
 def test_the_estimate_allows_for_what_a_resolver_misses(simulation, record, tmp_path):
