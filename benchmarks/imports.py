@@ -57,14 +57,12 @@ def judge(source, cases, keep):
         trains = trains_of(source, case, keep)
         units = emgsort.from_trains(trains, case.source, jobs=1).units if trains else []
         for claim in claims_of(units, Reference(case.every or case.scored, case.scored)):
-            pairs.append((claim.estimate, claim.accuracy, case.name.startswith(("clinical", "mix"))))
-    estimates, truths, is_partial = np.array(pairs).T
+            pairs.append((claim.estimate, claim.accuracy))
+    estimates, truths = np.array(pairs).T
     errors = 100 * (estimates - truths)
-    known = (truths > 0) | (is_partial == 0)
     print(
         f"{source}: {errors.size} trains, whose estimates are off by {np.abs(errors).mean():.1f} points "
-        f"(bias {errors.mean():+.1f}); by {np.abs(errors[known]).mean():.1f} without the {np.sum(~known)} "
-        "that score 0 beside a partial reference"
+        f"(bias {errors.mean():+.1f})"
     )
 
 
