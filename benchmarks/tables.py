@@ -23,7 +23,7 @@ from public import data_folder
 import emgsort
 import emgsort_plugins
 
-SEEDS = ["0-2", "50-52"]  # The first served in development, and the second did not.
+SEEDS = ["0-2", "50-52"]  # Neither served in the fit of the verdict.
 
 
 class Part(NamedTuple):

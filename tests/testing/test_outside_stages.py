@@ -57,6 +57,7 @@ def test_two_naive_stages_together_get_no_empty_template_and_leave_few_units(bus
     matches = emgsort.compare(result.spike_times, busy.reference).matches
     assert len(result.units) <= len(busy.trains)
     assert sum(match.accuracy > 0.9 for match in matches) >= 3
+    assert all(np.isfinite(unit.probabilities).all() for unit in result.units)
 
 
 def test_the_estimate_allows_for_what_a_resolver_misses(simulation, record, tmp_path):

@@ -36,7 +36,7 @@ OWN_MOVE = -1.5  # The odds that one MUAP changes as across a move, when the oth
 CLOSE = ALIKE**2  # The mismatch with which a unit returns, unless the others tell otherwise.
 SPREAD = 8.0  # The tolerance for a pair, over the mismatch with which most return.
 AS_LIKELY = 0.6  # At this share of the strangers' usual mismatch, a stranger and a unit that returns are as common.
-PRIOR_PAIRS = 5  # A few pairs tell little of that, so so many usual strangers are counted with them.
+PRIOR_PAIRS = 5  # A few pairs tell little of that, so this many usual strangers are counted with them.
 
 
 class Link(NamedTuple):
