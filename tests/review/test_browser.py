@@ -1,11 +1,7 @@
-"""`emgsort review` as a process of its own, driven through Chromium."""
+"""The page of `emgsort review`, driven through Chromium."""
 
-import http.client
 import os
 import shutil
-import socket
-import subprocess
-import sys
 from dataclasses import replace
 from itertools import combinations
 from types import SimpleNamespace
@@ -13,29 +9,12 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+from page_driver import Operator
 
 import emgsort
-from emgsort.cli import main
 from emgsort.simulate import Scenario, simulate
-from emgsort.store.log import LOG
 
 MARKUP = "<img src=x onerror=alert(1)>"
-
-
-@pytest.fixture
-def serve():
-    """Return a function that starts a server, and returns the process and its address."""
-    processes = []
-
-    def start(folder):
-        command = [sys.executable, "-m", "emgsort", "review", str(folder)]
-        processes.append(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-        return processes[-1], processes[-1].stdout.readline().split()[-1]
-
-    yield start
-    for process in processes:
-        process.kill()
-        process.communicate()
 
 
 @pytest.fixture
@@ -49,89 +28,6 @@ def film(tmp_path):
         if abs(homes[unit] - homes[far]) > 10 and lags_s.min() < 0.002:
             return SimpleNamespace(result=result, unit=unit, far=far, time_s=unit.times_s[lags_s.argmin()])
     pytest.fail("no distant units fire together")
-
-
-class Operator:
-    def __init__(self, page):
-        self.page = page
-
-    def settled(self):
-        self.page.wait_for_selector("body:not(.busy)")
-        assert self.page.get_attribute("#message", "class") != "error", self.page.inner_text("#message")
-
-    def refused(self, words):
-        self.page.wait_for_selector("body:not(.busy)")
-        assert words in self.page.inner_text("#message.error")
-        self.page.evaluate("say('')")
-
-    def open(self, address):
-        self.page.goto(address)
-        self.settled()
-
-    def press(self, key):
-        self.page.keyboard.press(key)
-        self.settled()
-
-    def click(self, name, **options):
-        self.page.click(f"#{name}", **options)
-        self.settled()
-
-    def choose(self, first, *others):
-        self.click(f"unit-{first}")
-        for unit in others:
-            self.click(f"unit-{unit}", modifiers=["Shift"])
-
-    def go_to(self, time_s):
-        self.page.fill("#time", f"{time_s:.4f}")
-        self.press("Enter")
-
-    def select(self, unit, time_s):
-        """Click a discharge's number in the close-up."""
-        self.go_to(time_s)
-        x, y = self.page.evaluate(
-            """unit => {
-                const { labels, view } = plots.closeup, box = view.el.getBoundingClientRect();
-                const { time_s, row } = labels.find(one => one.unit === unit && one.time_s > ui.cursor - 0.001);
-                return [box.left + view.frame.x_scale.compute(time_s), box.top + view.frame.y_scale.compute(row)];
-            }""",
-            int(unit),
-        )
-        self.page.mouse.click(x, y, delay=20)
-        self.page.wait_for_selector(f"#remove:has-text('of unit {unit}')")
-        self.settled()
-
-    def points(self, chart):
-        """Return the pixel and the discharge of each point in a plot of evidence."""
-        return self.page.evaluate(
-            """name => {
-                const chart = charts[name], { left, top } = chart.view.el.getBoundingClientRect();
-                return chart.points.map(one => [chart.pixels(one), one.discharge])
-                    .map(([[x, y], discharge]) => [left + x, top + y, discharge]);
-            }""",
-            chart,
-        )
-
-    def lasso(self, first, last):
-        """Draw it around the sizes of some successive discharges."""
-        points = self.points("sizes")
-        (left, right), rows = (points[first][0] - 3, points[last][0] + 3), [y for _, y, _ in points[first : last + 1]]
-        top, bottom = min(rows) - 2, max(rows) + 12
-        self.page.mouse.move(left, bottom)
-        self.page.mouse.down()
-        for corner in ((right, bottom), (right, top), (left, top), (left, bottom)):
-            self.page.mouse.move(*corner, steps=2)
-        self.page.mouse.up()
-        self.page.wait_for_selector(f"#remove:has-text('{last - first + 1} discharges')")
-        self.settled()
-
-    def history(self):
-        return self.page.locator("#history li").all_inner_texts()[::-1]
-
-    def templates(self):
-        """Return the units' cards on the first channel. The page itself turns to the channel of each place."""
-        self.page.select_option("#channel", "0")
-        self.settled()
-        return self.page.locator("#units button").all_inner_texts()
 
 
 @pytest.fixture
@@ -455,34 +351,3 @@ def test_a_moved_recording_is_asked_for_and_markup_stays_text(simulation, tmp_pa
     page.mouse.up()
     page.wait_for_function("() => plots.signal.covered()")
     assert page.evaluate("plots.signal.range.start") > before
-
-
-def test_only_its_own_page_with_the_token_is_answered(result, tmp_path, serve):
-    folder = result.save(tmp_path / "result")
-    address = urlsplit(serve(folder)[1])
-    assert address.hostname == "127.0.0.1"
-
-    def status(path, body=None, **headers):
-        connection = http.client.HTTPConnection(address.netloc)
-        connection.request("POST" if body else "GET", path, body, headers)
-        return connection.getresponse().status
-
-    edit, body = f"/api/edit?{address.query}", '{"name": "reject", "arguments": {"unit": 1}}'
-    assert [status(path) for path in ("/", "/report.html", "/editor.js", "/?token=wrong")] == [403] * 4
-    assert status("/api/edit", body) == 403
-    assert status(edit, body, Origin="http://elsewhere.example") == 403
-    assert status(edit, body, Host=f"elsewhere.example:{address.port}") == 403
-    assert [status(edit, text) for text in ("{", "[]", body.replace("reject", "save"))] == [400] * 3
-    assert status(f"/run.json?{address.query}") == 404
-    assert not (folder / LOG).exists()
-    assert status(edit, body, Origin=f"http://{address.netloc}") == 200
-    assert 1 not in emgsort.load(folder).spike_times
-
-
-def test_a_busy_port_and_a_signal_from_memory_are_explained(result, tmp_path, capsys):
-    with socket.create_server(("127.0.0.1", 0)) as taken:
-        assert main(["review", str(result.save(tmp_path / "a")), "--port", str(taken.getsockname()[1])]) == 2
-    assert "Cannot listen on port" in capsys.readouterr().err
-    unsaved = replace(result, run={**result.run, "input": {**result.run["input"], "sha256": None}})
-    assert main(["review", str(unsaved.save(tmp_path / "b"))]) == 2
-    assert "Save the signal to a file" in capsys.readouterr().err
