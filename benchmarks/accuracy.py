@@ -39,6 +39,7 @@ DRAWN = {
         "contacts": "Eight contacts, of which one dies and one comes loose",
         "tremor": "Tremor",
         "doublets": "Doublets with smaller and wider second potentials",
+        "relaxing": "Letting go for a moment, which changes the MUAPs",
         "stimulated": "Stimuli at random times, with M waves",
     },
     "arrays": {

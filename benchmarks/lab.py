@@ -106,6 +106,29 @@ def doublets(rng: np.random.Generator, folder: Path) -> Record:
     return replay(rng, folder, 5, fire)
 
 
+def relaxing(rng: np.random.Generator, folder: Path) -> Record:
+    """Eight units of a person who lets go for a moment, and goes on at another force. MUAPs change with the force."""
+    grid_s = np.arange(0, DURATION_S, 0.001)
+    falls_s = rng.uniform(3, 7)
+    rises_s = falls_s + rng.uniform(0.2, 1.2)
+    before, after = rng.permutation([1, rng.uniform(0.6, 1)])
+    during = rng.uniform(0, 0.4)
+    force = np.interp(grid_s, [falls_s - 0.15, falls_s, rises_s, rises_s + 0.4], [before, during, during, after])
+
+    def fire() -> Firing:
+        above = force - rng.uniform(0, 0.55)
+        rates_hz = np.where(above > 0, rng.uniform(5, 7) + 10 * above, 0)
+        phases = np.cumsum(rates_hz) * grid_s[1]
+        marks = np.cumsum(rng.gamma(50, 1 / 50, 250))
+        steps = phases.searchsorted(marks[marks < phases[-1]])
+        times_s = grid_s[steps] + rng.uniform(0, grid_s[1], steps.size)
+        slack = 1 - force[steps]
+        shifts = np.column_stack([slack, times_s > falls_s + 0.1])  # The muscle does not quite come back.
+        return Firing(times_s, np.exp(shifts @ rng.normal(0, [0.4, 0.2])), np.exp(shifts @ rng.normal(0, 0.05, 2)))
+
+    return replay(rng, folder, 8, fire)
+
+
 def stimulated(rng: np.random.Generator, folder: Path) -> Record:
     """Two records under stimuli at random times, each with its artefact and an M wave of varying size."""
     record = stack(rng, folder, 2)
@@ -147,6 +170,7 @@ FAMILIES = [
     Family("contacts", 104, contacts, source="arrays", samples=BITS_32),
     Family("sites", 105, sites, samples=BITS_32),
     Family("trials", 106, trials, samples=BITS_32),
+    Family("relaxing", 107, relaxing, samples=BITS_32),
 ]
 
 

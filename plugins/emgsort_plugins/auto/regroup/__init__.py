@@ -18,7 +18,8 @@ from emgsort.numerics.waveforms import align, subtract, take_out
 from emgsort.stages import Activity, Context, Signal, Unit, parameter
 from emgsort_plugins.auto.regroup import soft
 from emgsort_plugins.auto.regroup.doublets import with_doublets
-from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large, linked
+from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large
+from emgsort_plugins.auto.regroup.links import linked
 from emgsort_plugins.auto.regroup.pool import Pool
 from emgsort_plugins.auto.regroup.rivals import rivals
 from emgsort_plugins.auto.regroup.soft.events import find_events

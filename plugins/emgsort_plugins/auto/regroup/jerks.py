@@ -1,25 +1,19 @@
-"""Follow units through a jerk of the electrode, which changes many shapes at once and no rhythm."""
+"""Find the jerks of the electrode, each of which changes many shapes at once, and cut the trains there."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from emgsort.data.unit import Doubt
 from emgsort.model.firing import rhythm_of
-from emgsort.model.firing.intervals import REFRACTORY_S
-from emgsort.model.identity import margins
-from emgsort.model.identity.shapes import Shape, likeness, likeness_across_jerk, template_shape
-from emgsort.model.identity.trains import succession_odds
+from emgsort.model.identity.shapes import Shape, likeness
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import peaks_of, samples
 from emgsort.numerics.waveforms import isolated
 from emgsort.stages import Unit
+from emgsort_plugins.auto.regroup.links import STRAYS
 from emgsort_plugins.auto.shapes import CLEAR_SD, size_sd
-from emgsort_plugins.common.trains import joined
 
 GRID_S = 0.02
 RUN = 6  # Discharges that show a shape on one side of a moment.
@@ -30,11 +24,7 @@ APART_S = 1.0
 JERK_SHARE = 0.55  # Of the witnesses before and after, that must have changed...
 JERK_VOTES = 3.0  # ...and how many...
 EACH_SIDE = 0.6  # ...and how many on each side.
-STRAYS = 2  # Discharges that may lie on the wrong side of a jump. Each costs 1 in log odds.
-MAX_GAP_S = 0.6  # Between a train's end and its continuation, unless a jerk lies between.
-LONE_JUMP = -4  # The log prior of a jump in one unit, when the others hold still.
-HOPELESS = -6  # No rhythm makes up for lower log odds.
-LINK_TEMPER = 2.0  # Links are wrong about as often as half their log odds say.
+LOST_S = 0.6  # A train that ends this close to a jerk was lost by it.
 
 
 class _Votes(NamedTuple):
@@ -77,7 +67,7 @@ def is_large(jerk_s: float, units: Sequence[Unit]) -> bool:
     """Tell whether a jerk left most units unlike themselves, or lost. A hand-held needle makes many smaller ones."""
     sides_s = jerk_s + np.array([-GRID_S, GRID_S])
     changed = [likeness(*map(Shape, unit.templates_at(sides_s))).odds < 0 for unit in units if jerk_s in unit.jumps_s]
-    lost = sum(abs(unit.times_s[-1] - jerk_s) < MAX_GAP_S for unit in units)
+    lost = sum(abs(unit.times_s[-1] - jerk_s) < LOST_S for unit in units)
     return sum(changed) + lost > max((len(changed) + lost) / 2, 1)
 
 
@@ -89,60 +79,3 @@ def cut_at(unit: Unit, jerks_s: np.ndarray) -> list[Unit]:
         return [unit]
     parts = [replace(unit.select(sides == side), jumps_s=(), doubts=()) for side in np.unique(sides)]
     return [part for part in parts if part.times_s.size > STRAYS]
-
-
-class _Link(NamedTuple):
-    odds: float  # That one train goes on as another, after a jump of shape.
-    jump_s: float
-    shift: float  # Samples by which the second's times must move.
-
-
-def linked(parts: Sequence[Unit], jerks_s: np.ndarray, noise: float, rate_hz: float) -> list[tuple[Unit, list[Unit]]]:
-    """Join ends to beginnings by one assignment. Return each whole train, with the parts that it is made of."""
-    if not parts:
-        return []
-    runs = [part.select(~rhythm_of(part.times_s).scraps()) for part in parts]  # Those do not show where a train ends.
-    starts_s, sure_starts_s = np.array([run.times_s[: STRAYS + 1][[0, -1]] for run in runs]).T
-    sure_stops_s, stops_s = np.array([run.times_s[-STRAYS - 1 :][[0, -1]] for run in runs]).T
-    follows = (sure_stops_s[:, None] < sure_starts_s) & (starts_s[:, None] < starts_s) & (stops_s[:, None] < stops_s)
-    links = {(i, j): _link(runs[i], runs[j], jerks_s, noise) for i, j in np.argwhere(follows).tolist()}
-    odds = np.zeros(follows.shape)
-    odds[follows] = [link.odds for link in links.values()]
-    margin_of = margins(odds)
-    next_of = dict(margin_of.keys())
-    chains = []
-    for i in sorted(set(range(len(parts))) - set(next_of.values())):
-        unit = parts[i]
-        used = [unit]
-        shift_s = 0.0
-        while i in next_of:
-            link = links[i, next_of[i]]
-            doubt = Doubt(link.jump_s, float(expit(-margin_of[i, next_of[i]] / LINK_TEMPER)))
-            i = next_of[i]
-            shift_s += link.shift / rate_hz
-            early = unit.select(unit.times_s < link.jump_s)
-            late = parts[i].select(parts[i].times_s > link.jump_s)
-            unit = joined(early, late, shift_s, REFRACTORY_S)
-            unit = replace(unit, jumps_s=(*unit.jumps_s, link.jump_s), doubts=(*unit.doubts, doubt))
-            used.append(parts[i])
-        chains.append((unit, used))
-    return chains
-
-
-def _link(first: Unit, second: Unit, jerks_s: np.ndarray, noise: float) -> _Link:
-    """Weigh a train as the continuation of one that starts and ends before it."""
-    seams = product(enumerate(first.times_s[::-1][: STRAYS + 1]), enumerate(second.times_s[: STRAYS + 1]))
-    strays, end_s, start_s = min((i + j, end_s, start_s) for (i, end_s), (j, start_s) in seams if end_s < start_s)
-    between_s = jerks_s[(jerks_s >= end_s) & (jerks_s <= start_s)]
-    if not between_s.size and start_s - end_s > MAX_GAP_S:
-        return _Link(-np.inf, end_s, 0.0)
-    [before] = first.templates_at(np.array([end_s]))
-    [after] = second.templates_at(np.array([start_s]))
-    odds, delay = likeness_across_jerk(
-        template_shape(before, noise, first.times_s.size), template_shape(after, noise, second.times_s.size)
-    )
-    odds += (0 if between_s.size == 1 else LONE_JUMP) - strays
-    if odds > HOPELESS:
-        odds += succession_odds(first.times_s[first.times_s <= end_s], second.times_s[second.times_s >= start_s])
-    jump_s = between_s[0] if between_s.size else (end_s + start_s) / 2
-    return _Link(odds, float(jump_s), first.anchor - second.anchor - delay)
