@@ -115,9 +115,14 @@ def _around(start_s: float, stop_s: float, pad_s: float) -> list[float]:
     return [start_s + pad_s, stop_s - pad_s]
 
 
-def long_left_out(left_out_s: np.ndarray, start_s: float, stop_s: float) -> list[tuple[float, float]]:
-    """Return the stretches of a bout that were left out, and are long enough to be bouts themselves."""
-    stretches_s = joined_runs(left_out_s, 2 * MOVE_PAD_S).clip(start_s, stop_s)
+def long_left_out(left_out_s: np.ndarray, bouts_s: Sequence[tuple[float, float]]) -> list[tuple[float, float]]:
+    """Return the stretches of each bout that were left out, and are long enough to be bouts themselves."""
+    joined_s = joined_runs(left_out_s, 2 * MOVE_PAD_S)
+    return [stretch_s for bout_s in bouts_s for stretch_s in _long_parts(joined_s, *bout_s)]
+
+
+def _long_parts(stretches_s: np.ndarray, start_s: float, stop_s: float) -> list[tuple[float, float]]:
+    stretches_s = stretches_s.clip(start_s, stop_s)
     stretches_s = stretches_s[np.diff(stretches_s)[:, 0] >= MIN_BOUT_S]
     stretches_s[stretches_s < start_s + MIN_DURATION_S] = start_s
     stretches_s[stretches_s > stop_s - MIN_DURATION_S] = stop_s

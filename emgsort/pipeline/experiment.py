@@ -42,7 +42,7 @@ class Experiment:
         self._timeline = dispatcher.timeline
         self._cuts_s = cuts_s
         self._turnovers_s: list[float] = []
-        self._later_cuts_s: list[float] = []  # The turnovers, and the ends of loud sites.
+        self._loud_ends_s: list[float] = []
         self._known = known
         self._bouts = self._timeline.bouts(cuts_s)
         self._begin_linking()
@@ -56,11 +56,12 @@ class Experiment:
         if needless_s := self._needless_cuts():
             self._try_without(needless_s)
         for _ in range(CUTTINGS):
-            turnovers_s = [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]
-            if not (cuts_s := turnovers_s or self._ends_of_loud_sites()):
+            if turnovers_s := [cut_s for bout in self._bouts for cut_s in self._turnovers(bout)]:
+                self._turnovers_s += turnovers_s
+            elif loud_ends_s := self._ends_of_loud_sites():
+                self._loud_ends_s += loud_ends_s
+            else:
                 break
-            self._turnovers_s += turnovers_s
-            self._later_cuts_s += cuts_s
             self._recut(self._cuts_s)
         if tasks := {piece: task for site in self.linker.sites for piece, task in self._second_looks(site)}:
             self._dispatcher.run(tasks)
@@ -130,7 +131,7 @@ class Experiment:
 
     def _recut(self, cuts_s: Sequence[float]) -> None:
         self._cuts_s = cuts_s
-        self._bouts = self._timeline.bouts(cuts_s, self._later_cuts_s)
+        self._bouts = self._timeline.bouts(cuts_s, [*self._turnovers_s, *self._loud_ends_s])
         self._apart()
 
     def _accepted_discharges(self) -> int:
@@ -168,9 +169,9 @@ class Experiment:
 
     def _ends_of_loud_sites(self) -> list[float]:
         """Decompose each long stretch that was left out by itself, and return the ends of those that have units."""
-        left_out_s = self.findings.left_out_s()
-        stretches_s = [one for bout in self._bouts for one in long_left_out(left_out_s, bout[0].from_s, bout[-1].to_s)]
-        bouts = self._timeline.bouts(self._cuts_s, [*self._later_cuts_s, *np.ravel(stretches_s)])
+        bouts_s = [(bout[0].from_s, bout[-1].to_s) for bout in self._bouts]
+        stretches_s = long_left_out(self.findings.left_out_s(), bouts_s)
+        bouts = self._timeline.bouts(self._cuts_s, [*self._turnovers_s, *self._loud_ends_s, *np.ravel(stretches_s)])
         middles = {
             stretch_s: bout[len(bout) // 2]
             for stretch_s in stretches_s
