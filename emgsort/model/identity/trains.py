@@ -20,7 +20,6 @@ LEAK = 0.1  # The share of a train's discharges that errors leave on the wrong s
 CHANCE_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
 TOO_SOON = 0.55  # Of its period: one neuron does not fire again so soon, but for a doublet.
 RHYTHM_DISCHARGES = 24  # So many show the rhythm at one end of a train.
-NEW_RHYTHM = 0.15  # The chance that the force changes where a train breaks off, so that its rhythm tells nothing.
 
 
 class Lock(NamedTuple):
@@ -115,14 +114,19 @@ def doublet_odds(leader_s: np.ndarray, follower_s: np.ndarray) -> float:
     return after * float(np.log(2 * (1 - LEAK))) + before * float(np.log(2 * LEAK))
 
 
-def succession_odds(early_s: np.ndarray, late_s: np.ndarray) -> float:
-    """Return the log odds, from their rhythms, that a train continues one that ends before it."""
+def succession_odds(early_s: np.ndarray, late_s: np.ndarray, *, new_rhythm: float = 0.0) -> float:
+    """Return the log odds that a train goes on in the rhythm of one that ends before it.
+
+    `new_rhythm` is the chance that the force changes between the two, so that their rhythms tell nothing.
+    """
     early_s = early_s[-RHYTHM_DISCHARGES:]
     late_s = late_s[:RHYTHM_DISCHARGES]
     together = Rhythm(np.append(early_s, late_s)).log_likelihood
     # A new train's first discharge comes by chance.
     apart = Rhythm(early_s).log_likelihood + Rhythm(late_s).log_likelihood - np.log(USUAL_INTERVAL_S)
-    odds = np.logaddexp(together - apart + np.log(1 - NEW_RHYTHM), np.log(NEW_RHYTHM))
+    odds = together - apart
+    if new_rhythm:
+        odds = np.logaddexp(odds + np.log(1 - new_rhythm), np.log(new_rhythm))
     # A few discharges are as likely a stray fragment as a train.
     fragment = np.log(min(2 * min(early_s.size, late_s.size) / RHYTHM_DISCHARGES, 1))
     return float(odds + fragment)

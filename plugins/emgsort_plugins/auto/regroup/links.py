@@ -22,6 +22,7 @@ STRAYS = 2  # Discharges that may lie on the wrong side of a jump. Each costs 1 
 LONE_JUMP = -4  # The log prior of a jump in one unit, while the others hold still and fire on.
 BESIDE_S = 1.0  # The firing in a gap is compared with that over this long on each side...
 FEW = 2  # ...and so many discharges are added to both, since a brief gap tells little.
+NEW_RHYTHM = 0.15  # The chance that the force changes at a jump. Often that is its cause.
 HOPELESS = -6  # No rhythm makes up for lower log odds.
 LINK_TEMPER = 2.0  # Links are wrong about as often as half their log odds say.
 
@@ -81,7 +82,9 @@ def _link(first: Unit, second: Unit, jerks_s: np.ndarray, firing_s: np.ndarray, 
         # A muscle that lets go moves past the electrode, and may not come back to the same place.
         odds += LONE_JUMP * _going_on(firing_s, end_s, start_s)
     if odds > HOPELESS:
-        odds += succession_odds(first.times_s[first.times_s <= end_s], second.times_s[second.times_s >= start_s])
+        early_s = first.times_s[first.times_s <= end_s]
+        late_s = second.times_s[second.times_s >= start_s]
+        odds += succession_odds(early_s, late_s, new_rhythm=NEW_RHYTHM)
     jump_s = between_s[0] if between_s.size else (end_s + start_s) / 2
     return _Link(odds, float(jump_s), first.anchor - second.anchor - delay)
 
