@@ -139,6 +139,15 @@ def test_stimuli_at_random_times_and_their_m_waves_are_named(needle):
     assert_right(result, needle, 0.95)
 
 
+@pytest.mark.parametrize(("lag_s", "words"), [(0.015, "an M wave, 1"), (-0.015, "ms before a stimulus")])
+def test_only_what_follows_a_stimulus_is_an_m_wave(needle, lag_s, words):
+    times_s = np.cumsum(np.random.default_rng(0).uniform(0.1, 0.25, 30))
+    size = np.abs(needle.traces).max()
+    trace = needle.traces[:, 0] + placed(times_s + lag_s, lambda ms: size * 3 * ms * np.exp(-((3 * ms) ** 2) / 2))
+    trace[np.round(times_s * RATE_HZ).astype(int)[:, None] + np.arange(4)] += 3 * size * np.array([1, 1, -1, -1])
+    assert any(words in unit.reason for unit in decomposed(trace).units)
+
+
 @pytest.mark.parametrize(("width_ms", "source"), [(1.0, "heartbeat"), (0.2, "single fibre")])
 def test_what_is_more_regular_than_a_neuron_is_named(needle, width_ms, source):
     times_s = np.cumsum(np.random.default_rng(0).normal(0.11, 0.002, 53))

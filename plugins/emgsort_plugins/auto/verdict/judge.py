@@ -80,7 +80,9 @@ class Judge:
         for stimulus in (other for other in judged if STIMULUS in other.reason and STIMULUS not in unit.reason):
             locked = lock(stimulus.times_s, unit.times_s, M_WAVE_S)
             if locked.holds:
-                return replace(unit, accepted=False, reason=f"an M wave, {1000 * locked.lag_s:.1f} ms after a stimulus")
+                lag = f"{abs(1000 * locked.lag_s):.1f} ms"
+                reason = f"an M wave, {lag} after a stimulus" if locked.lag_s > 0 else f"locked {lag} before {STIMULUS}"
+                return replace(unit, accepted=False, reason=reason)
         if STIMULUS in unit.reason:  # It leads its M wave.
             return unit
         lag_ms = _lag_to_leader_ms(unit, [other for other in judged if other.accepted and other is not unit])
