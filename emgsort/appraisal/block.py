@@ -1,6 +1,6 @@
 """One block of the signal under edited trains, beside the same block under the automatic ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,7 +39,7 @@ class Reading:
 
 @dataclass(frozen=True)
 class Leftover:
-    energy: float  # Of the residual close to some times.
+    energy: float  # Of the residual close to some units' discharges.
     loss: float  # Of the whole residual, by the model.
 
 
@@ -112,13 +112,14 @@ class Block:
             "residual": (close, residual[samples, None]),
         }
 
-    def left(self, units: Sequence[MotorUnit], times_s: np.ndarray) -> Leftover:
-        """Return what some units leave, given the times on the recording's clock that matter."""
+    def left(self, units: Sequence[MotorUnit], numbers: Iterable[int], times_s: np.ndarray) -> Leftover:
+        """Return what some units leave, given the ids of those that matter, and the times on the recording's clock."""
         residual = self._fitted(units)[0]
         reach = samples(HALF_WINDOW_MS, self._signal.rate_hz)
         middles = ((times_s - self._stretch.start_s) * self._stretch.rate_hz).astype(int)
         rows = np.unique((middles[:, None] + np.arange(-reach, reach + 1)).clip(0, len(residual) - 1))
-        energy = float(np.square(residual[rows]).sum(dtype=float)) + 1e-30
+        channels = self._stretch.channels_showing(numbers)
+        energy = float(np.square(residual[rows][:, channels]).sum(dtype=float)) + 1e-30
         return Leftover(energy, residual_loss(replace(self._signal, traces=residual), self._noise))
 
     def waveform(self, units: Sequence[MotorUnit], unit: MotorUnit) -> Waveform:

@@ -1,13 +1,13 @@
 """A few seconds of the recording as the result's method saw them. Fits are made there, where the noise is white."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from emgsort.analysis.discharges import read_window, rows_between
+from emgsort.analysis.discharges import is_seen, read_window, rows_between
 from emgsort.data.result import Decomposition, MotorUnit, Span, Waveform
 from emgsort.data.signal import Signal
 from emgsort.data.unit import Unit
@@ -85,6 +85,12 @@ class Stretch:
     def waveform(self, number: int) -> Waveform:
         template = self.templates[number]
         return Waveform(values=template.template, anchor=template.anchor, rate_hz=self.rate_hz)
+
+    def channels_showing(self, numbers: Iterable[int]) -> list[int]:
+        """Return where an edit of some units can be seen. The rest of an array would only water its effect down."""
+        waveforms = [self.waveform(number) for number in set(numbers) if number in self.templates]
+        channels = range(self.signal.traces.shape[1])
+        return [channel for channel in channels if any(is_seen(one, channel) for one in waveforms)] or list(channels)
 
 
 def blocks(result: Decomposition, span: Span) -> list[Span]:

@@ -68,8 +68,9 @@ class Moment:
         """Return the residual's energy after an exchange over that before, within a template's reach of it."""
         touched = np.array([self._sample(row[2]) for row in (*removed, *added)])
         near = np.abs(np.arange(len(self._residual))[:, None] - touched).min(axis=1) <= self._reach
-        after = np.sum(self.residual(removed, added)[near] ** 2, dtype=float)
-        return float(after / (np.sum(self._residual[near] ** 2, dtype=float) or 1))
+        channels = self._part.channels_showing(row[0] for row in (*removed, *added))
+        after = np.sum(self.residual(removed, added)[near][:, channels] ** 2, dtype=float)
+        return float(after / (np.sum(self._residual[near][:, channels] ** 2, dtype=float) or 1))
 
     def shape_odds(self, removed: Rows, added: Rows) -> float:
         """Return the log likelihood ratio of an exchange."""

@@ -14,7 +14,7 @@ from emgsort.appraisal.figures import Appraiser
 from emgsort.appraisal.stretch import KEPT_BLOCKS, Stretch, block_at, has_signal, make_stretch
 from emgsort.data.change import Change
 from emgsort.data.result import Decomposition, Span, Waveform
-from emgsort.editing.effects import middle_of, without_scraps
+from emgsort.editing.effects import middle_of, touched, without_scraps
 from emgsort.editing.moment import Moment
 from emgsort.errors import InputError
 from emgsort.store import open_folder, refresh
@@ -138,7 +138,8 @@ class State:
         if not has_signal(after, span):
             return None
         times_s = np.array([row[2] for row in rows if row[1] == span.segment and span.start_s <= row[2] <= span.stop_s])
-        was, left = (self.appraiser.block(span).left(one.units, times_s).energy for one in (before, after))
+        block = self.appraiser.block(span)
+        was, left = (block.left(one.units, touched(change), times_s).energy for one in (before, after))
         return left / was
 
     def revision(self) -> str:

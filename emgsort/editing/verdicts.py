@@ -102,7 +102,8 @@ def _rated(state: State, place: Place, span: Span, change: Change) -> Alternativ
     after = change.applied_to(before)
     numbers = {place.unit, *touched(change)}
     old, new = (_trains(result, numbers, span) for result in (before, after))
-    was, left = (state.appraiser.block(span).left(one.units, np.concatenate([*old, *new])) for one in (before, after))
+    block = state.appraiser.block(span)
+    was, left = (block.left(one.units, touched(change), np.concatenate([*old, *new])) for one in (before, after))
     old_rhythms, new_rhythms = ([rhythm_of(train / whole.time_scale(before)) for train in some] for some in (old, new))
     rhythm = sum(one.train_odds for one in new_rhythms) - sum(one.train_odds for one in old_rhythms)
     found = sum(one.times_s.size for one in after.units) - sum(one.times_s.size for one in before.units)

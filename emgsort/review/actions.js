@@ -107,7 +107,7 @@ const ACTIONS = [
   { id: "split", box: "whole", label: () => "Split by shape", lacks: needsOne, act: () => edit("split", chosen()) },
   { id: "cut", box: "whole", label: () => "Split at cursor", lacks: () => needsOne() || needsCursor(),
     act: () => edit("split", { ...chosen(), from_s: ui.cursor, segment: ui.span.segment }) },
-  { id: "merge", box: "whole", label: () => (ui.chosen.length === 2 ? `Merge ${ui.chosen[1]} into ${ui.chosen[0]}` : "Merge two"),
+  { id: "merge", box: "whole", label: () => (ui.chosen.length === 2 ? `Merge ${ui.chosen[1]}→${ui.chosen[0]}` : "Merge two"),
     lacks: () => ui.chosen.length !== 2 && "Choose two units first: Shift-click their cards.",
     act: () => edit("merge", { ...chosen(), other: ui.chosen[1] }) },
   { id: "reaverage", box: "whole", label: () => "Re-average", lacks: needsOne, act: () => edit("reaverage", chosen()) },

@@ -13,6 +13,7 @@ import emgsort
 from emgsort import analysis
 from emgsort.editing.moment import best_rows
 from emgsort.editing.place import WHOLE, WORTH
+from emgsort.simulate import Scenario, simulate
 
 ARRAYS = ("times_s", "segments", "amplitudes", "probabilities")
 
@@ -205,6 +206,18 @@ def test_an_edit_tells_how_it_changes_the_fit(result, editor):
     assert editor.last_residual < 0.5
     editor.undo()
     assert editor.last_residual is None
+
+
+def test_an_edit_on_an_array_is_measured_on_its_own_contacts(tmp_path):
+    scenario = Scenario(duration_s=2, units=8, background_units=16, channels=32, electrode="film")
+    result = emgsort.decompose(simulate(scenario, seed=1).save(tmp_path / "film"))
+    unit = result.accepted_units[scenario.units]  # The largest of the distant ones.
+    time_s = unit.times_s[unit.times_s.size // 2]
+    with emgsort.Editor(result.save(tmp_path / "result")) as editor:
+        editor.remove(unit.id, time_s)
+        assert editor.last_residual > 5  # It is about 2 on all contacts together.
+        gap = next(place for place in editor.queue() if place.kind == "gap" and place.unit == unit.id)
+        assert editor.alternatives(gap)[0].residual < 0.4
 
 
 def test_following_a_rhythm_names_the_unit_that_it_takes_from(result, open_with):

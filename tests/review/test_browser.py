@@ -307,6 +307,20 @@ def test_double_clicks_and_typing_edit_only_what_is_seen(result, tmp_path, serve
     assert page.evaluate("[ui.chosen, ui.cursor]") == [[4], pytest.approx(times_s[11], abs=1e-6)]
 
 
+def test_no_button_cuts_a_unit_number_short(result, tmp_path, serve, operator):
+    units = [replace(unit, id=unit.id + 100) for unit in result.units]
+    operator.page.set_viewport_size({"width": 1366, "height": 768})
+    operator.open(serve(replace(result, units=units).save(tmp_path / "result"))[1])
+    too_wide = """buttons => buttons.filter(button => {
+        const text = document.createRange();
+        text.selectNodeContents(button);
+        return text.getBoundingClientRect().right > button.getBoundingClientRect().right;
+    }).map(button => button.innerText)"""
+    for chosen in ([101], [102, 104]):
+        operator.choose(*chosen)
+        assert operator.page.locator("aside button").evaluate_all(too_wide) == []
+
+
 def test_on_an_array_a_unit_shows_on_its_contact_and_re_solving_spares_distant_ones(film, tmp_path, serve, operator):
     folder, page = film.result.save(tmp_path / "result"), operator.page
     operator.open(serve(folder)[1])
