@@ -21,6 +21,7 @@ from emgsort.stages.protocols import Context
 NO_SIGNAL = "the input has no channel with a signal"
 JUMP_S = 0.02  # So far on each side of a jump, a template has that side's shape.
 SAME_SHAPE_ODDS = 1.5  # Most units have more across a jerk, and most strangers less.
+LEAP_DOUBT = 0.15  # Where all MUAPs look alike, strangers come closer than that, but several compete for a link.
 
 
 class Setup(NamedTuple):
@@ -41,7 +42,7 @@ class Sighting(NamedTuple):
     unit: Unit
     muap: Waveform
     shape: Shape
-    leaps_s: list[float]  # When it jumped to a shape that a stranger might have.
+    leaps_s: list[float]  # When it jumped to a shape that a stranger might have, or to one of several.
 
 
 class Found(NamedTuple):
@@ -90,4 +91,5 @@ def _sighting(piece: Piece, unit: Unit, muap: Waveform, shape: Shape) -> Sightin
             leaps_s.append(jump_s + piece.start_s)
     doubts = tuple(Doubt(time_s + piece.start_s, chance) for time_s, chance in unit.doubts)
     unit = replace(unit, times_s=unit.times_s + piece.start_s, doubts=doubts, history=None, history_times_s=None)
+    leaps_s += [time_s for time_s, chance in doubts if chance > LEAP_DOUBT]
     return Sighting(unit, muap, shape, leaps_s)

@@ -68,6 +68,15 @@ def test_no_id_crosses_a_move_of_the_electrode(places, sign):
     assert 3.9 < first.stop_s <= second.start_s < recording.channels[0].duration_s - 3.8
 
 
+@pytest.mark.parametrize(("seed", "as_files"), [(10, True), (25, True), (24, False)])
+def test_two_muscles_whose_muaps_all_look_alike_are_two_sites(seed, as_files):
+    """On one channel, each of a dozen simple MUAPs has a close match in any other muscle."""
+    muscles = [simulate(Scenario(duration_s=6), one).traces for one in (seed + 100, seed)]
+    parts = muscles if as_files else [np.concatenate(muscles)]
+    result = emgsort.decompose([Recording.from_array(part, RATE_HZ) for part in parts])
+    assert [len(site.accepted_units) >= 6 for site in result.by_site()] == [True, True]
+
+
 def loud(traces, noise):
     """Twenty times as large, and too noisy for the slopes of most moments to show a potential."""
     return 20 * (traces + np.random.default_rng(1).normal(0, noise * traces.std(), traces.shape))

@@ -125,8 +125,7 @@ def _best_fit(before: Sequence[Shape], after: Sequence[Shape]) -> _Fit:
 
 
 def _staying(mismatches: np.ndarray, log_gains: np.ndarray, closer: float, prior: float) -> _Fit:
-    # Most pairs are of two units, and show how alike strangers are in this kind of signal.
-    stranger = min(float(np.median(np.append(mismatches, [STRANGER] * PRIOR_PAIRS))), STRANGER)
+    stranger = _usual_stranger(mismatches)
 
     def at(log_gain: float) -> np.ndarray:
         return odds_across_move(closer * mismatches, closer * (log_gains - log_gain), closer * AS_LIKELY * stranger)
@@ -146,6 +145,19 @@ def _staying(mismatches: np.ndarray, log_gains: np.ndarray, closer: float, prior
     # Either side may hold only some of the other's units, as a weaker contraction does.
     returning, witnesses = max(_returning(ratios, log_gains - log_gain), _returning(ratios.T, log_gain - log_gains.T))
     return _Fit(float(returning + _gain_odds(log_gain) + prior), log_gain, _Change(), pairs, witnesses)
+
+
+def _usual_stranger(mismatches: np.ndarray) -> float:
+    """Return the mismatch of two units in this kind of signal, such that it tells how close chance brings a pair.
+
+    Whether or not the electrode stayed, a unit's second closest partner is a stranger. It lies near the quantile
+    1.5 / candidates of all strangers, whose share grows as the mismatch to the power of `SHARPNESS`.
+    """
+    medians = [STRANGER] * PRIOR_PAIRS
+    for matrix in (mismatches, mismatches.T):
+        if (candidates := matrix.shape[1]) > 1:
+            medians.extend(np.sort(matrix)[:, 1] * (0.5 * candidates / 1.5) ** (1 / SHARPNESS))
+    return min(float(np.median(medians)), STRANGER)
 
 
 def _returning(ratios: np.ndarray, log_gains: np.ndarray) -> tuple[float, int]:
