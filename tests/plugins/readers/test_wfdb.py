@@ -75,6 +75,17 @@ def test_a_header_that_disagrees_is_refused(tmp_path, header, message):
         read(tmp_path, header)
 
 
+def test_checksums_are_each_signal_s_own_over_all_of_a_long_file(tmp_path):
+    frames = np.cumsum(np.random.default_rng(0).integers(-9, 10, (300_000, 4)), axis=0).astype("<i2")
+    frames.tofile(tmp_path / "r.dat")
+    sums = [int(part.sum()) % 2**16 for part in np.split(frames, [2, 3], axis=1)]
+    lines = zip(("16x2", "16", "16"), (sums[0], sums[1] + 1, sums[2]), "ABC", strict=True)
+    signals = "".join(f"r.dat {layout} 1/mV 16 0 0 {checksum} 0 {name}\n" for layout, checksum, name in lines)
+    (tmp_path / "r.hea").write_text(f"r 3 10000 {len(frames)}\n{signals}")
+    [warning] = emgsort.read(tmp_path / "r.hea").warnings
+    assert warning.startswith("Channel B does not match")
+
+
 def test_a_wrong_checksum_is_a_warning(tmp_path):
     assert "checksum" in read(tmp_path, "r 1 10000 6000\nr.dat 16 1/mV 16 0 0 123 0 EMG").warnings[0]
 

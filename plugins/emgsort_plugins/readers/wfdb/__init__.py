@@ -6,7 +6,7 @@ from pathlib import Path
 from emgsort.stages import Channel, Recording, require_rate
 from emgsort_plugins.readers.wfdb import packed
 from emgsort_plugins.readers.wfdb.header import Header, read_header
-from emgsort_plugins.readers.wfdb.samples import DTYPES, checksum_differs, map_frames, to_channel
+from emgsort_plugins.readers.wfdb.samples import DTYPES, map_frames, to_channel, with_wrong_checksum
 
 
 def header_path(path: Path) -> Path | None:
@@ -70,6 +70,6 @@ def _mapped(path: Path, header: Header, frame_rate_hz: float) -> Recording:
             values = frames[:, column : column + signal.per_frame]
             channels[i] = to_channel(values, signal, frame_rate_hz)
             column += signal.per_frame
-            if header.n_frames and checksum_differs(values, signal):
-                warnings.append(f"Channel {signal.name} does not match the header's checksum: {name} has been changed.")
+        for signal in with_wrong_checksum(frames, list(signals.values())) if header.n_frames else ():
+            warnings.append(f"Channel {signal.name} does not match the header's checksum: {name} has been changed.")
     return Recording(segments=[[channels[i] for i in sorted(channels)]], files=files, warnings=warnings)

@@ -11,7 +11,8 @@ from emgsort_plugins.readers.wfdb.header import SignalLine
 DTYPES = {16: "<i2", 61: ">i2"}
 MISSING = -32768
 TRAILING_BYTES = 4096  # Recorders pad a file to a whole block.
-CHECKED_VALUES = 20_000_000  # A longer file's checksum would hold up opening it.
+CHECKED_FRAMES = 20_000_000  # A longer file's checksum would hold up opening it.
+BLOCK_FRAMES = 2**17
 
 
 def map_frames(path: Path, signals: list[SignalLine], n_frames: int | None) -> np.ndarray:
@@ -59,10 +60,21 @@ def _check_byte_order(path: Path, frames: np.ndarray, signal: SignalLine) -> Non
         )
 
 
-def checksum_differs(values: np.ndarray, signal: SignalLine) -> bool:
-    if not signal.checksum or values.size > CHECKED_VALUES:  # Many programs write 0 for "not computed".
-        return False
-    return bool((int(values.sum(dtype=np.int64)) - signal.checksum) % 2**16)
+def with_wrong_checksum(frames: np.ndarray, signals: list[SignalLine]) -> list[SignalLine]:
+    """Read a file once, with only a block of it in memory, and return the signals that do not add up as stated."""
+    # Many programs write 0 for "not computed".
+    if len(frames) > CHECKED_FRAMES or not any(signal.checksum for signal in signals):
+        return []
+    sums = np.zeros(frames.shape[1], np.int64)
+    for start in range(0, len(frames), BLOCK_FRAMES):
+        release(frames, start)
+        sums += frames[start : start + BLOCK_FRAMES].sum(axis=0, dtype=np.int64)
+    own_sums = np.split(sums, np.cumsum([signal.per_frame for signal in signals[:-1]], dtype=int))
+    return [
+        signal
+        for signal, own in zip(signals, own_sums, strict=True)
+        if signal.checksum and (int(own.sum()) - signal.checksum) % 2**16
+    ]
 
 
 def to_channel(values: np.ndarray, signal: SignalLine, frame_rate_hz: float) -> Channel:
