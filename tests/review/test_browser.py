@@ -47,7 +47,7 @@ def test_every_kind_of_edit_outlives_a_killed_server(result, tmp_path, serve, op
     holed = replace(
         first, **{name: getattr(first, name)[keep] for name in ("times_s", "segments", "amplitudes", "probabilities")}
     )
-    unsure = replace(second, probabilities=np.where(np.arange(second.times_s.size) == 3, 0.7, 1))
+    unsure = replace(second, probabilities=np.where(np.arange(second.times_s.size) == 3, 0.8, 1))
     folder = replace(result, units=[holed, unsure, *rest]).save(tmp_path / "result")
     process, address = serve(folder)
     operator.open(address)

@@ -57,11 +57,11 @@ def test_a_doubtful_link_lowers_the_estimate_once_and_is_kept_for_review(monkeyp
     refine = Regroup.refine
 
     def doubting(*arguments):
-        return [replace(unit, doubts=(Doubt(1.5, 0.2),)) for unit in refine(*arguments)]
+        return [replace(unit, doubts=(Doubt(1.5, 0.12),)) for unit in refine(*arguments)]
 
     monkeypatch.setattr(Regroup, "refine", doubting)
     result = emgsort.decompose(recording, start_s=1)
     unit = result.units[0]
-    assert unit.quality["estimated_accuracy"] / sure.quality["estimated_accuracy"] == pytest.approx(0.8, abs=0.03)
+    assert unit.quality["estimated_accuracy"] / sure.quality["estimated_accuracy"] == pytest.approx(0.88, abs=0.02)
     assert "another unit after a jerk" in unit.reason
-    assert result.views["links"][0] == pytest.approx([0, unit.times_s[unit.times_s > 2.5][0], unit.id, 0.2])
+    assert result.views["links"][0] == pytest.approx([0, unit.times_s[unit.times_s > 2.5][0], unit.id, 0.12])
