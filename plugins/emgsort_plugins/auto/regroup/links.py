@@ -15,7 +15,7 @@ from emgsort.model.identity import margins
 from emgsort.model.identity.shapes import likeness_across_jerk, template_shape
 from emgsort.model.identity.trains import succession_odds
 from emgsort.stages import Unit
-from emgsort_plugins.auto.shapes import CLEAR_SD
+from emgsort_plugins.auto.shapes import CLEAR_SD, size_sd
 from emgsort_plugins.common.trains import joined
 
 STRAYS = 2  # Discharges that may lie on the wrong side of a jump. Each costs 1 in log odds.
@@ -41,7 +41,7 @@ def linked(parts: Sequence[Unit], jerks_s: np.ndarray, noise: float, rate_hz: fl
     starts_s, sure_starts_s = np.array([run.times_s[: STRAYS + 1][[0, -1]] for run in runs]).T
     sure_stops_s, stops_s = np.array([run.times_s[-STRAYS - 1 :][[0, -1]] for run in runs]).T
     follows = (sure_stops_s[:, None] < sure_starts_s) & (starts_s[:, None] < starts_s) & (stops_s[:, None] < stops_s)
-    clear = [run for run in runs if np.vdot(run.template, run.template) > noise * CLEAR_SD**2]
+    clear = [run for run in runs if size_sd(run, np.array([noise]), rate_hz) > CLEAR_SD]
     firing_s = np.sort(np.concatenate([[], *(run.times_s for run in clear)]))
     links = {(i, j): _link(runs[i], runs[j], jerks_s, firing_s, noise) for i, j in np.argwhere(follows).tolist()}
     odds = np.zeros(follows.shape)

@@ -12,7 +12,7 @@ DTYPES = {16: "<i2", 61: ">i2"}
 MISSING = -32768
 TRAILING_BYTES = 4096  # Recorders pad a file to a whole block.
 CHECKED_FRAMES = 20_000_000  # A longer file's checksum would hold up opening it.
-BLOCK_FRAMES = 2**17
+BLOCK_FRAMES = 2**17  # So many are in memory at once while the checksums are added up.
 
 
 def map_frames(path: Path, signals: list[SignalLine], n_frames: int | None) -> np.ndarray:
