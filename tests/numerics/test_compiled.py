@@ -29,6 +29,8 @@ def run(tmp_path):
     (tmp_path / "__pycache__").touch()
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     environment |= {"XDG_CACHE_HOME": str(tmp_path / "cache"), "PYTHONSAFEPATH": ""}
+    # Python itself would take old bytecode for a file that changes within one second and keeps its size.
+    environment["PYTHONDONTWRITEBYTECODE"] = "1"
     if sys.platform != "linux":  # There, no variable moves the user's cache folder.
         environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     command = [sys.executable, str(tmp_path / "installed.py")]
