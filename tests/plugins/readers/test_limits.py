@@ -36,7 +36,7 @@ def plain_matlab_within_a_struct(folder, traces):
     ("write", "loader"),
     [
         (wav_of_24_bits, "numpy.fromfile"),
-        (packed_wfdb_without_a_count, "wfdb.rdrecord"),
+        (packed_wfdb_without_a_count, "wfdb.read_record"),
         (plain_matlab_within_a_struct, "scipy.io.loadmat"),
         (lab_files.matlab, "scipy.io.loadmat"),
         (lab_files.matlab_7_3, "pymatreader.read_mat"),

@@ -49,7 +49,7 @@ def test_every_wfdb_record_agrees_with_the_wfdb_package(shared_data):
     headers = [*shared_data.glob("formats/wfdb/*.hea"), *shared_data.glob("unlabelled/*.hea")]
     assert len(headers) == 17
     for header in headers:
-        record = wfdb.rdrecord(header.with_suffix(""), smooth_frames=False)
+        record = wfdb.read_record(header, layout="expanded").to_legacy_record()
         for i, channel in enumerate(emgsort.read(header).channels):
             assert channel.rate_hz == pytest.approx(record.fs * record.samps_per_frame[i])
             assert channel.unit.lower() == record.units[i].lower()

@@ -101,3 +101,14 @@ def test_any_header_is_read_or_explained(tmp_path, record, signal):
     with contextlib.suppress(emgsort.InputError):
         for channel in read(tmp_path, f"r 1 {record}\nr.dat 16{signal}").channels:
             assert channel.values().shape == (channel.n_samples,)
+
+
+@pytest.mark.filterwarnings("ignore:rdrecord is deprecated")
+@pytest.mark.parametrize("version", ["4.3.1", "7.2.0"])
+@pytest.mark.parametrize(("stated", "gain"), [(" 50/mV", 50), (" -25/mV", -25), (" 0", 1), ("", 1)])
+def test_packed_samples_are_read_alike_through_each_version_of_wfdb(tmp_path, monkeypatch, version, stated, gain):
+    monkeypatch.setattr("wfdb.__version__", version)
+    (tmp_path / "a.dat").write_bytes(bytes([128 + 50, 128 - 25, 0, 128 + 100]))  # In format 80, a zero is a gap.
+    (tmp_path / "a.hea").write_text(f"a 1 10000 4\na.dat 80{stated}\n")
+    [channel] = emgsort.read(tmp_path / "a.hea").channels
+    np.testing.assert_allclose(channel.values() * gain, [50, -25, np.nan, 100])
