@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
 
 from emgsort.data.result import Waveform
+from emgsort.numerics.compiled import inner
 from emgsort.numerics.noise import MAD_TO_SD
 from emgsort.numerics.waveforms import align, cut
 
@@ -62,7 +63,7 @@ def likeness(first: Shape, second: Shape) -> Likeness:
     if not (first.values.any() and second.values.any()):
         return Likeness(-np.inf, 0.0)
     delay, mismatch = _mismatch(first, second)
-    return Likeness(_odds(mismatch, ALIKE * (first.nearest * second.nearest) ** 0.25), delay)
+    return Likeness(mismatch_odds(mismatch, ALIKE * (first.nearest * second.nearest) ** 0.25), delay)
 
 
 class Difference(NamedTuple):
@@ -124,7 +125,8 @@ def _aligned(first: np.ndarray, second: np.ndarray) -> tuple[float, float]:
     return align(first * scale, second * scale)
 
 
-def _odds(mismatch: float, tolerance: float) -> float:
+@inner
+def mismatch_odds(mismatch: float, tolerance: float) -> float:
     return SHARPNESS * float(np.log(max(tolerance, LEAST_MISMATCH**2) / max(mismatch, LEAST_MISMATCH**2)))
 
 

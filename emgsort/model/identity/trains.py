@@ -10,6 +10,7 @@ import numpy as np
 
 from emgsort.data.unit import Doubt
 from emgsort.model.firing import Rhythm, rhythm_of
+from emgsort.model.firing.drive import DEPENDENT
 from emgsort.model.firing.intervals import REFRACTORY_S, USUAL_INTERVAL_S
 from emgsort.numerics.firing import DOUBLET_S, LOCKED_WITHIN_S, commonest_lag, locked_share
 from emgsort.numerics.medians import median
@@ -19,6 +20,7 @@ SATELLITE_S = 0.06  # Later than any satellite potential, and sooner than the ne
 LEAK = 0.1  # The share of a train's discharges that errors leave on the wrong side of any rule.
 CHANCE_S = 0.4  # Pairs of discharges up to this far apart show what chance gives.
 TOO_SOON = 0.55  # Of its period: one neuron does not fire again so soon, but for a doublet.
+PAIRS_S = (0.02, 0.04, 0.06)  # The two discharges of a pair are within one of these of each other.
 RHYTHM_DISCHARGES = 24  # So many show the rhythm at one end of a train.
 
 
@@ -112,6 +114,24 @@ def doublet_odds(leader_s: np.ndarray, follower_s: np.ndarray) -> float:
     after = np.count_nonzero(soon_after(leader_s, follower_s))
     before = np.count_nonzero(soon_after(-leader_s[::-1], -follower_s))
     return after * float(np.log(2 * (1 - LEAK))) + before * float(np.log(2 * LEAK))
+
+
+def fires_in_pairs(times_s: np.ndarray) -> bool:
+    """Tell whether discharges come in pairs, as in myokymia, more often than two independent rhythms would make them.
+
+    A discharge is paired if just one of its neighbours is close. The best of three reaches counts.
+    """
+    intervals_s = np.diff(times_s)
+    before_s = intervals_s[:-1]
+    after_s = intervals_s[1:]
+    reaches_s = np.array(PAIRS_S)[:, None]
+    is_paired = (before_s < reaches_s) != (after_s < reaches_s)
+    chances = np.clip(2 * reaches_s / (before_s + after_s + REFRACTORY_S), LEAK, 1 - LEAK)
+    # Each pair is counted twice.
+    odds = np.log(np.where(is_paired, (1 - LEAK) / chances, LEAK / (1 - chances))).sum(axis=1) / 2
+    # The two ends of a longer burst look paired too, so nearly all discharges must.
+    is_usual = is_paired.sum(axis=1) > (1 - 2 * LEAK) * before_s.size
+    return bool(np.any(is_usual & (odds > DEPENDENT)))
 
 
 def succession_odds(early_s: np.ndarray, late_s: np.ndarray, *, new_rhythm: float = 0.0) -> float:

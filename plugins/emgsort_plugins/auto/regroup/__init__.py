@@ -8,8 +8,6 @@ import numpy as np
 from emgsort.model.firing import MIN_DISCHARGES, rhythm_of
 from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import ALIKE
-from emgsort.model.identity.trains import SATELLITE_S, at_lag, lock
-from emgsort.numerics.firing import LOCKED_WITHIN_S
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.templates import refit
@@ -22,14 +20,12 @@ from emgsort_plugins.auto.regroup.jerks import cut_at, find_jerks_s, is_large
 from emgsort_plugins.auto.regroup.links import linked
 from emgsort_plugins.auto.regroup.pool import Pool
 from emgsort_plugins.auto.regroup.rivals import rivals
+from emgsort_plugins.auto.regroup.satellites import find_echoes, may_be_satellite
 from emgsort_plugins.auto.regroup.soft.events import find_events
 from emgsort_plugins.auto.shapes import FAINT_SD, size_sd
 
 CONFUSED = 0.25  # Up to this mismatch, the resolver may have taken one unit for another at length.
 TOGETHER_S = 1.0  # Trains that overlap for longer show by their rhythms whether they are two.
-# A satellite potential that looks like the main one follows this many discharges, and this share, at one lag.
-MIN_ECHOES = 8
-ECHO_SHARE = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -150,7 +146,7 @@ class _Regrouping:
     def _halves(self, unit: Unit) -> list[Unit] | None:
         if unit.times_s.size < 2 * MIN_DISCHARGES:
             return None
-        echoes = _echoes(unit.times_s)
+        echoes = find_echoes(unit.times_s)
         if echoes.any():
             return [unit.select(~echoes), unit.select(echoes)]
         is_driven = unit in self._driven
@@ -159,7 +155,7 @@ class _Regrouping:
         return self._pool([unit], [0.0]).regrouped(closing=False, is_driven=is_driven, afresh=True)
 
     def _traded(self, first: Unit, second: Unit, afresh: bool) -> list[Unit] | None:
-        if lock(first.times_s, second.times_s, SATELLITE_S).share:  # A satellite would pass for doublets.
+        if may_be_satellite(first.times_s, second.times_s):  # It would pass for doublets.
             return None
         start_s = max(first.times_s[0], second.times_s[0])
         stop_s = min(first.times_s[-1], second.times_s[-1])
@@ -190,16 +186,3 @@ def _disjoint(pairs: Sequence[tuple[int, int]]) -> tuple[list[tuple[int, int]], 
         else:
             others.append(pair)
     return chosen, others
-
-
-def _echoes(times_s: np.ndarray) -> np.ndarray:
-    """Mark the discharges that follow another at one fixed, short lag, if many do. Doublets scatter more."""
-    intervals_s = np.diff(times_s)
-    short_s = np.sort(intervals_s[intervals_s < SATELLITE_S / 2])
-    counts = np.searchsorted(short_s, short_s + LOCKED_WITHIN_S) - np.arange(short_s.size)
-    if not counts.size:
-        return np.zeros(times_s.size, bool)
-    lag_s = short_s[np.argmax(counts) + counts.max() // 2]
-    # In a train that keeps step with a clock, each discharge both follows and leads.
-    echoes = at_lag(times_s, times_s, lag_s) & ~at_lag(times_s, times_s, -lag_s)
-    return echoes & (min(counts.max(), echoes.sum()) >= max(MIN_ECHOES, ECHO_SHARE * times_s.size))

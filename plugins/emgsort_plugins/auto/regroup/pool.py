@@ -8,7 +8,7 @@ import numpy as np
 
 from emgsort.data.unit import with_discharges_of
 from emgsort.model.firing import recovered
-from emgsort.model.identity.trains import avoidance_odds, completion_odds
+from emgsort.model.identity.trains import avoidance_odds, completion_odds, fires_in_pairs
 from emgsort.numerics.noise import samples
 from emgsort.numerics.templates import noise_at
 from emgsort.numerics.waveforms import isolated
@@ -50,6 +50,8 @@ class Pool:
     ) -> list[Unit] | None:
         """Return the one or two units of `best_division`, or None if that is the present one."""
         unit = self._all
+        # The first and the second discharges of pairs have one rhythm between them, which would count twice.
+        is_driven = is_driven or fires_in_pairs(unit.times_s)
         second = best_division(self._shapes, self._present, cross=cross, afresh=afresh, is_driven=is_driven)
         if second.any() and _fire_as_one(unit.times_s[~second], unit.times_s[second], closing, is_driven):
             second = np.zeros(second.size, bool)

@@ -11,7 +11,7 @@ from emgsort.data.quality import SIZE_SD, known_mean
 from emgsort.model.firing import PAUSE_PERIODS, rhythm_of
 from emgsort.model.firing.drive import driven
 from emgsort.model.identity.shapes import likeness, template_shape
-from emgsort.model.identity.trains import kept_share
+from emgsort.model.identity.trains import fires_in_pairs, kept_share
 from emgsort.numerics.medians import median
 from emgsort.numerics.noise import noise_variance
 from emgsort.numerics.waveforms import subtract
@@ -139,7 +139,7 @@ class Evidence:
         return {
             "missed": missed,
             "irregular_doubt": doubt * irregular,
-            "chance": max(lead + 0.1, 0) * min(times_s.size / 50, 1),
+            "chance": 0.0 if fires_in_pairs(times_s) else max(lead + 0.1, 0) * min(times_s.size / 50, 1),
             "absent_small": absent * small**0.5,
             "absent_in_doubt": absent * doubt**0.5,
             "successor": float((twins * successions).max(initial=0)),

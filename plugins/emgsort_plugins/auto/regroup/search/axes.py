@@ -103,8 +103,9 @@ def find_points(rows: np.ndarray, scale: np.ndarray, channels: int, shapes: Shap
         _project(moments, axes, turned)
         _turn(moments, ones, turned, axes)
 
+    shapes.energy[0] = dot(mean, mean, whole(0))
     for axis in range(NARROW):
-        shapes.usual[axis] = shapes.wide[axis] = 1 + VARIABILITY**2 * dot(mean, mean, whole(0))
+        shapes.usual[axis] = shapes.wide[axis] = 1 + VARIABILITY**2 * shapes.energy[0]
         for i in range(count):
             pull = min(FARTHEST * np.sqrt(limit * count * weights[i]), 1.0)
             shapes.points[i, axis] = pull * total(load(along[i], 0, NARROW) * load(axes[axis], 0, NARROW))

@@ -27,6 +27,7 @@ class Shapes(NamedTuple):
 
     times_s: np.ndarray  # (discharges,)
     points: np.ndarray  # (discharges, lanes)
+    energy: np.ndarray  # (1,): of their mean waveform, which is the origin
     usual: np.ndarray  # (lanes,): the variance of any MUAP's scatter
     wide: np.ndarray  # (lanes,): the prior variance of a MUAP
     used: np.ndarray  # (lanes,): 1 for a dimension, else 0
@@ -40,6 +41,7 @@ def new_shapes(times_s: np.ndarray) -> Shapes:
     return Shapes(
         times_s=times_s,
         points=np.zeros((times_s.size, NARROW), np.float32),
+        energy=np.zeros(1, np.float32),
         usual=np.zeros(NARROW, np.float32),
         wide=np.zeros(NARROW, np.float32),
         used=(np.arange(NARROW) < DIMENSIONS).astype(np.float32),

@@ -1,6 +1,7 @@
 """The log posterior of a *division*, which marks those discharges of a pool that are the second train's.
 
 score = sum over trains of (log P(intervals) + log P(shapes) + log prior of its ends - cost of a unit)
+        - the odds by shape that the two are one unit's, where those are positive
 """
 
 from typing import NamedTuple
@@ -9,9 +10,10 @@ import numpy as np
 
 from emgsort.model.firing.intervals import SHORTEST_S, STEP, USUAL_INTERVAL_S, IntervalTable, loose_end, to_step
 from emgsort.model.firing.periods import MIN_INTERVALS, PeriodWorkspace, find_periods, score_intervals
+from emgsort.model.identity.shapes import ALIKE, mismatch_odds
 from emgsort.numerics.compiled import inner, whole
 from emgsort_plugins.auto.regroup.search.assignment import Assignment
-from emgsort_plugins.auto.regroup.search.drift import Shapes, fit_to_others, shape_log_likelihood
+from emgsort_plugins.auto.regroup.search.drift import DIMENSIONS, Shapes, fit_to_others, shape_log_likelihood
 
 UNIT_COST = 1  # The log prior against one more unit, beyond what its shape and its rhythm cost to learn.
 # A fast train without a rhythm is seldom one neuron's. Each discharge costs this, for each factor of e in its rate.
@@ -72,8 +74,25 @@ def score_train(work: Division, division: np.ndarray, train: int, teach: int) ->
 
 
 @inner
+def _sameness_odds(shapes: Shapes, division: np.ndarray) -> float:
+    """Return the log odds, by their mean shapes, that the two trains are one unit's."""
+    in_second = 0
+    for i in range(division.size):
+        in_second += division[i]
+    in_first = division.size - in_second
+    square = 0.0
+    for axis in range(DIMENSIONS):
+        difference = 0.0
+        for i in range(division.size):
+            difference += shapes.points[i, axis] / (in_second if division[i] else -in_first)
+        square += difference**2
+    return mismatch_odds(square / (2 * shapes.energy[0] + 1e-20), ALIKE)
+
+
+@inner
 def score_division(work: Division, division: np.ndarray, teach: int) -> float:
     score = 0.0
     for train in range(2):
         score += score_train(work, division, train, teach)
-    return score
+    # Two units seldom have one shape. Without this, a burst is dealt out to two slower trains that seem more regular.
+    return score - max(_sameness_odds(work.shapes, division), 0.0)
