@@ -43,7 +43,7 @@ class Alternative:
     intervals : str
         What it does to them, in words.
     odds : float
-        The log odds of shape and rhythm together, against no change.
+        The log odds of shape and rhythm together, against no change. At a link, they are those of its doubt.
     """
 
     summary: str

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logit
 
 from emgsort.analysis.discharges import rows_between
 from emgsort.appraisal.stretch import block_at
@@ -112,13 +113,16 @@ def _rated(state: State, place: Place, span: Span, change: Change) -> Alternativ
     named = numbers if place.other else {place.unit, *(entry["id"] for entry in change.units)}
     faults, new_faults = (_out_of_rhythm(result, named, span) for result in (before, after))
     words = f"{new_faults} intervals are out of rhythm" + f", instead of {faults}" * (faults != new_faults)
+    odds = was.loss - left.loss + rhythm + chance - TEMPLATE_COST * (len(after.units) - len(before.units))
+    if place.kind == "link":  # The shape changes there in any case, so two templates fit better even for one unit.
+        odds = float(logit(np.clip(place.doubt, 0.001, 0.999)))
     return Alternative(
         summary=change.summary,
         residual=left.energy / was.energy,
         change=change,
         rhythm=rhythm,
         intervals=words,
-        odds=was.loss - left.loss + rhythm + chance - TEMPLATE_COST * (len(after.units) - len(before.units)),
+        odds=odds,
         basis=before,
     )
 

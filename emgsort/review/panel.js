@@ -44,7 +44,7 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
     mixed: `Is unit ${unit} two units? Look for two shapes or sizes, and for short intervals.`,
     doubtful: `Should unit ${unit} be accepted? It was left out: ${card(unit)?.reason}. Look for one shape, and a band of intervals.`,
     train: `Unit ${unit} may have several faults from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s.`,
-    link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break.`,
+    link: `Is unit ${unit} still the same from ${seconds(time_s)} on? Compare its shape and rate with those before the break. A split tends to fit better even if it is wrong.`,
     silence: `Unit ${unit} is silent from ${start_s.toFixed(1)} to ${stop_s.toFixed(1)} s. Does it go on there as unit ${other}, or as another? Compare their shapes and rates at the ends.`,
     traded: `Units ${unit} and ${other} look alike. Do they hold each other's discharges? Look where their intervals or sizes jump.`,
     discharge: `Unit ${unit} at ${seconds(time_s)} is unsure.`,
@@ -56,7 +56,8 @@ function describe({ kind, unit, other, time_s, start_s, stop_s, gain }) {
   }[kind];
   if (!ui.alternatives) return kind === "doubtful" ? `Unit ${unit} is decided.` : `${asked} (Decided.)`;
   const worth = gain >= 1.5 ? ` An answer may mend about ${gain.toFixed(0)} errors.` : "";
-  const likelier = !ui.alternatives.length || ui.alternatives[0].odds < -CLEAR_ODDS ? " Nothing found fits better than what is there." : "";
+  const stays = kind === "link" ? " It is more likely one unit than two." : " Nothing found fits better than what is there.";
+  const likelier = !ui.alternatives.length || ui.alternatives[0].odds < -CLEAR_ODDS ? stays : "";
   return asked + worth + likelier + (ui.worthwhile ? "" : " From here on, the queue is hardly worth your time.");
 }
 

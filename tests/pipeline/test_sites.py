@@ -269,7 +269,9 @@ def test_a_doubtful_link_lowers_the_estimate_and_is_asked_about(trials, joined, 
     with emgsort.Editor(result.save(tmp_path / "day")) as editor:
         place = editor.queue()[0]
         assert (place.kind, place.segment, place.doubt) == ("link", 2, 0.4)
-        editor.choose(editor.alternatives(place)[0])
+        [split] = editor.alternatives(place)
+        assert split.odds == pytest.approx(np.log(0.4 / 0.6))
+        editor.choose(split)
         assert set(editor.result.units[-1].segments) == {2}
         assert place not in editor.queue()
 
